@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+SOURCES := codes channels simulator experiments
+
+.PHONY: run test lint bench results
+
+run: .venv/.run
+	$(BIN)/rankflash run quick --out out/quick
+
+test: lint
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# mypy cannot follow the package mapping in pyproject.toml, so it reads a folder of links.
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@mkdir -p build/types/rankflash
+	@for name in $(SOURCES); do ln -sfn ../../../$$name build/types/rankflash/$$name; done
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: .venv/.bench
+	$(BIN)/python benchmarks/speed.py
+
+results: .venv/.run
+	for config in experiments/*.toml; do $(BIN)/rankflash run $$config || exit; done
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rankflash needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/.test: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[test]'
+	@touch $@ .venv/.run
+
+# The peers are under the GPL, so they stay out of the project's own environment.
+.venv/.bench: .venv/.run benchmarks/peers.txt
+	$(INSTALL) --no-deps --upgrade --target build/peers --requirement benchmarks/peers.txt
+	@touch $@

@@ -1,0 +1,38 @@
+"""Multipermutation codes: representations, distances, families and decoders."""
+
+from rankflash.codes.code import Code
+from rankflash.codes.decoder import register_decoder
+from rankflash.codes.metrics import (
+    chebyshev_distance,
+    hamming_distance,
+    kendall_distance,
+    order_distance,
+    ulam_distance,
+)
+from rankflash.codes.registry import make_code, register
+from rankflash.codes.representations import (
+    from_partition,
+    to_order,
+    to_partition,
+    to_ranks,
+    translocate,
+)
+from rankflash.codes.simple import SimpleCode
+
+__all__ = [
+    "Code",
+    "SimpleCode",
+    "chebyshev_distance",
+    "from_partition",
+    "hamming_distance",
+    "kendall_distance",
+    "make_code",
+    "order_distance",
+    "register",
+    "register_decoder",
+    "to_order",
+    "to_partition",
+    "to_ranks",
+    "translocate",
+    "ulam_distance",
+]

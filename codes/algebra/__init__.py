@@ -1,0 +1,1 @@
+"""Finite fields and the algebraic codes over them."""

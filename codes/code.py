@@ -1,0 +1,189 @@
+"""What every code family provides."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rankflash.codes.arrays import MAX_CELLS, Flags, Floats, Ints
+from rankflash.codes.decoder import Decoded, Decoder, DecoderSpec
+from rankflash.codes.errors import InputError, match_name, plain_name, require_divides
+from rankflash.codes.readout import Readout
+from rankflash.codes.registry import DECODERS, FAMILIES
+from rankflash.codes.representations import Word, as_index, as_order, sorted_ranks
+from rankflash.codes.sorting import ranks_by_level, ranks_by_order
+from rankflash.codes.stream import Stream
+
+
+def regular(n: int, r: int) -> tuple[int, ...]:
+    """Return the multiplicities of `n` cells in ranks of `r`, or raise if there are none."""
+    if not 1 <= r <= n <= MAX_CELLS:
+        raise InputError(f"r = {r} and n = {n} do not fit. Keep 1 <= r <= n <= {MAX_CELLS}.")
+    require_divides("r", r, "n", n)
+    return (r,) * (n // r)
+
+
+class Code:
+    """A set of `size` messages, each stored as a rank for each of `n` cells.
+
+    A family supplies `codeword`, `message_of`, `draw` and at least one `@decoder`. On the batched
+    path a message travels as a token, a row of int16 that is its codeword unless the family says
+    otherwise in `token_of`.
+    """
+
+    registry = FAMILIES
+    name = "custom"
+    """The family's registered name."""
+    examples: ClassVar[Sequence[dict[str, Any]]] = ()
+    """Keys of codes small enough to check in full. The contract tests run on each."""
+
+    reads_state = False
+    """Whether the word written depends on the cells' present levels."""
+    thresholds: str | None = None
+    """For a code read with thresholds, how they are set: "tracking" or "fixed"."""
+    content: Any = None
+    """What the code read from files, as plain data. It identifies the code in their place."""
+
+    def __init__(
+        self,
+        multiplicities: Sequence[int] | None = None,
+        *,
+        size: int,
+        metric: str = "ulam",
+        distance: int = 1,
+        corrects: int = 0,
+        n: int = 0,
+        m: int = 0,
+    ) -> None:
+        """Give the cells in each rank or, where words differ in that, `n` cells and `m` ranks."""
+        self.multiplicities = None if multiplicities is None else tuple(multiplicities)
+        self.n = n if multiplicities is None else sum(multiplicities)
+        self.m = m if multiplicities is None else len(multiplicities)
+        self.size = size
+        self.metric = metric
+        self.distance = distance
+        self.corrects = corrects
+        if self.m < 2:
+            raise InputError("a word with one rank stores nothing. Use two ranks or more.")
+        if self.n > MAX_CELLS:
+            raise InputError(f"n = {self.n} is too long. The limit is {MAX_CELLS} cells.")
+
+    @property
+    def r(self) -> int:
+        """The cells in each rank, or 0 where the ranks differ in size."""
+        sizes = set(self.multiplicities or ())
+        return sizes.pop() if len(sizes) == 1 else 0
+
+    @property
+    def bits_per_cell(self) -> float:
+        return math.log2(self.size) / self.n
+
+    @cached_property
+    def rank_at(self) -> Ints:
+        """The rank at each position of an order."""
+        assert self.multiplicities is not None
+        return sorted_ranks(self.multiplicities)
+
+    def encode(self, message: int, state: ArrayLike | None = None) -> Word:
+        """Return the ranks that store a message of range(size).
+
+        A rewrite code chooses them by `state`, the cells' present levels (erased by default).
+        """
+        message = as_index("message", message, self.size)
+        if state is None or not self.reads_state:
+            return np.asarray(self.codeword(message), np.int64)
+        return np.asarray(self.rewrite(message, self._as_levels("state", state)), np.int64)
+
+    def decode(
+        self,
+        order: ArrayLike | None = None,
+        decoder: str | None = None,
+        *,
+        levels: ArrayLike | None = None,
+    ) -> int | None:
+        """Return the message of a read order or of read levels; None if the decoder gives up."""
+        chosen = self.decoder(decoder)
+        if (order is None) == (levels is None):
+            raise InputError("decode takes the read order or levels=. Pass one of the two.")
+        if levels is not None:
+            readout = Readout(self, levels=self._as_levels("levels", levels)[None])
+        elif chosen.needs_levels:
+            raise InputError(f"the decoder {chosen.name!r} reads levels. Call decode(levels=...).")
+        else:
+            assert order is not None
+            readout = Readout(self, order=as_order("order", order, self.n).astype(np.int16)[None])
+        tokens, gave_up = chosen(readout)
+        return None if gave_up[0] else self.message_of(tokens[0])
+
+    def codeword(self, message: int) -> Word:
+        """Return the ranks of a valid message, as written on erased cells."""
+        raise NotImplementedError
+
+    def rewrite(self, message: int, state: Floats) -> Word:
+        """Return the ranks of a valid message over these levels; needed if `reads_state`."""
+        raise NotImplementedError
+
+    def token_of(self, message: int) -> Ints:
+        return np.asarray(self.codeword(message), np.int16)
+
+    def message_of(self, token: Ints) -> int:
+        raise NotImplementedError
+
+    def tokens_of_words(self, codewords: ArrayLike, gave_up: Flags) -> Decoded:
+        """Return the tokens of a batch of codewords; a family with its own tokens overrides it."""
+        return np.ascontiguousarray(codewords, np.int16), gave_up
+
+    def draw(self, stream: Stream, words: int, state: Floats | None = None) -> tuple[Ints, Ints]:
+        """Return the ranks and tokens of uniform messages. Callers never change either.
+
+        If the code `reads_state`, `state` holds each word's levels, or is None for erased cells.
+        """
+        raise NotImplementedError
+
+    def demodulate(self, readout: Readout) -> Ints:
+        """Return each cell's rank as read."""
+        if readout.known_order is None and readout.sort_keys is not None:
+            return ranks_by_level(readout.sort_keys, self.rank_at)
+        return ranks_by_order(readout.order, self.rank_at)
+
+    @classmethod
+    def own_decoders(cls) -> list[DecoderSpec]:
+        """Return the decoders declared in the class and its bases, the default first."""
+        members = (member for base in cls.__mro__ for member in vars(base).values())
+        return [member for member in members if isinstance(member, DecoderSpec)]
+
+    def decoder_names(self) -> list[str]:
+        """Return the decoders that work for this code, the default first."""
+        return list(dict.fromkeys(s.name for s in self._decoder_specs() if not s.obstacle(self)))
+
+    def decoder(self, name: str | None = None) -> Decoder:
+        """Return the named decoder, or the default one."""
+        specs = self._decoder_specs()
+        if name is not None:
+            name = match_name(name, dict.fromkeys(s.name for s in specs), "decoder")
+            specs = [spec for spec in specs if spec.name == name]
+        for spec in specs:
+            if not spec.obstacle(self):
+                return Decoder(self, spec)
+        raise InputError(f"decoder = {specs[-1].name!r} does not apply: {specs[-1].obstacle(self)}")
+
+    def _decoder_specs(self) -> list[DecoderSpec]:
+        families = ("", plain_name(self.name))
+        shared = [
+            DECODERS[key] for key in DECODERS if plain_name(key.rpartition("/")[0]) in families
+        ]
+        return self.own_decoders() + shared
+
+    def _as_levels(self, name: str, values: ArrayLike) -> Floats:
+        levels = np.asarray(values)
+        if levels.shape != (self.n,) or levels.dtype.kind not in "iuf":
+            raise InputError(f"{name} has shape {levels.shape}. Pass {self.n} numbers.")
+        if not (np.abs(levels) < 1e38).all():
+            raise InputError(f"{name} holds NaN or infinity. Pass finite levels.")
+        return levels.astype(np.float32)
+
+    def __repr__(self) -> str:
+        return f"<{self.name} code: n={self.n}, {self.m} ranks, {self.metric} d={self.distance}>"

@@ -1,0 +1,136 @@
+"""How a decoder is declared, for one family or for many."""
+
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rankflash.codes.arrays import Flags, Ints
+from rankflash.codes.errors import match_name
+from rankflash.codes.readout import Readout, Reads
+from rankflash.codes.registry import DECODERS
+from rankflash.codes.representations import as_index
+
+if TYPE_CHECKING:
+    from rankflash.codes.code import Code
+
+Decoded = tuple[Ints, Flags]
+"""A token for each word, and whether the decoder gave up on it. If not, the token is valid."""
+
+BatchFunction = Callable[[Any, NDArray[Any]], Decoded]
+
+
+@dataclass(frozen=True)
+class DecoderSpec:
+    """A decoder as declared. The callables take the code."""
+
+    name: str
+    reads: Reads
+    function: BatchFunction
+    corrects: Callable[[Any], int]
+    """How many translocations it always corrects."""
+    obstacle: Callable[[Any], str | None]
+    """Why it cannot decode this code and what to do instead, or None if it can."""
+    steps: Callable[[Any], int]
+    """Roughly the nanoseconds that a word takes, if far over 50 a cell; it sizes the batches."""
+    written_as: Callable[..., Any]
+    """The function as its author wrote it."""
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """A decoder bound to a code."""
+
+    code: "Code"
+    spec: DecoderSpec
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+    @property
+    def reads(self) -> Reads:
+        return self.spec.reads
+
+    @property
+    def corrects(self) -> int:
+        return self.spec.corrects(self.code)
+
+    @property
+    def needs_levels(self) -> bool:
+        return self.reads in ("levels", "thresholds")
+
+    def __call__(self, readout: Readout) -> Decoded:
+        return self.spec.function(self.code, readout.view(self.reads))
+
+
+def no_guarantee(code: "Code") -> int:
+    return 0
+
+
+def decoder(
+    name: str,
+    reads: Reads,
+    *,
+    corrects: Callable[[Any], int] = lambda code: code.corrects,
+    obstacle: Callable[[Any], str | None] = lambda code: None,
+    steps: Callable[[Any], int] = lambda code: 0,
+) -> Callable[[BatchFunction], DecoderSpec]:
+    """Declare `function(code, batch) -> (tokens, gave_up)` a decoder.
+
+    In the body of a code class it becomes one of that family's own; the first is the default.
+    """
+    return lambda function: DecoderSpec(name, reads, function, corrects, obstacle, steps, function)
+
+
+PYTHON_STEPS = 2_000_000
+"""The `steps` allowed for a decoder in plain Python, whose speed is unknown."""
+
+
+def word_by_word(decode: Callable[[Any, NDArray[Any]], int | None]) -> BatchFunction:
+    """Make a batch function of `decode(code, word) -> message or None`."""
+
+    def decode_batch(code: "Code", batch: NDArray[Any]) -> Decoded:
+        words = batch.astype(np.float64 if batch.dtype.kind == "f" else np.int64)
+        messages = [decode(code, word) for word in words]
+        gave_up = np.array([message is None for message in messages])
+        valid = [
+            0 if message is None else as_index("the decoded message", message, code.size)
+            for message in messages
+        ]
+        return np.array([code.token_of(message) for message in valid], np.int16), gave_up
+
+    return decode_batch
+
+
+def register_decoder(
+    family: str, name: str, *, reads: Reads = "order", corrects: int = 0, batched: bool = False
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Add `function(code, word) -> message or None` to a family's decoders.
+
+    `word` is what it `reads`: "order", "ranks" or "levels". If `batched`, it takes one word in
+    each row and returns `(codewords, gave_up)`. `corrects` is its guarantee, in translocations.
+    """
+    view: Any = match_name(reads, typing.get_args(Reads), "value of reads")
+
+    def add(function: Callable[..., Any]) -> Callable[..., Any]:
+        def decode_batch(code: "Code", batch: NDArray[Any]) -> Decoded:
+            codewords, gave_up = function(code, batch.copy())
+            return code.tokens_of_words(codewords, np.asarray(gave_up, np.bool_))
+
+        spec = DecoderSpec(
+            name,
+            view,
+            decode_batch if batched else word_by_word(function),
+            corrects=lambda code: corrects,
+            obstacle=lambda code: None,
+            steps=lambda code: 0 if batched else PYTHON_STEPS,
+            written_as=function,
+        )
+        DECODERS.add(f"{family}/{name}", spec)
+        return function
+
+    return add

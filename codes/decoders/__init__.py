@@ -1,0 +1,1 @@
+"""Decoders that serve more than one family; the registry lists them."""

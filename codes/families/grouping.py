@@ -1,0 +1,157 @@
+"""The grouping construction of Farnoud and Milenkovic, section IV-A1."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rankflash.codes.arrays import Flags, Floats, Ints
+from rankflash.codes.code import Code, regular
+from rankflash.codes.decoder import Decoded, decoder, no_guarantee
+from rankflash.codes.enumeration import count_words, index_of, word_at
+from rankflash.codes.errors import require_divides
+from rankflash.codes.jit import kernel
+from rankflash.codes.keys import CellCount
+from rankflash.codes.representations import Word, sorted_ranks
+from rankflash.codes.sorting import ranks_by_level, ranks_by_order
+from rankflash.codes.stream import Stream
+
+
+class Grouping(Code):
+    """Each run of `d` cells shares a rank; `d` divides `r`.
+
+    >>> Grouping(n=12, r=6, d=3).encode(1).tolist()
+    [0, 0, 0, 1, 1, 1, 0, 0, 0, 1, 1, 1]
+    """
+
+    examples = ({"n": 12, "r": 6, "d": 3}, {"n": 12, "r": 4, "d": 4}, {"n": 15, "r": 5, "d": 5})
+
+    def __init__(self, n: CellCount, r: CellCount, d: CellCount) -> None:
+        multiplicities = regular(n, r)
+        require_divides("d", d, "r", r)
+        self._group_counts = regular(n // d, r // d)
+        self._group_rank_at = sorted_ranks(self._group_counts)
+        size = count_words(self._group_counts)
+        super().__init__(multiplicities, size=size, distance=d, corrects=(d - 1) // 2)
+
+    # A token holds one rank for each group.
+    def token_of(self, message: int) -> Ints:
+        return word_at(message, self._group_counts).astype(np.int16)
+
+    def message_of(self, token: Ints) -> int:
+        return index_of(token)
+
+    def tokens_of_words(self, codewords: ArrayLike, gave_up: Flags) -> Decoded:
+        groups = self._grouped(np.asarray(codewords, np.int16))
+        split = (groups != groups[:, :, :1]).any(axis=(1, 2))
+        return np.ascontiguousarray(groups[:, :, 0]), gave_up | split
+
+    def codeword(self, message: int) -> Word:
+        return np.repeat(word_at(message, self._group_counts), self.distance)
+
+    def draw(self, stream: Stream, words: int, state: Floats | None = None) -> tuple[Ints, Ints]:
+        tokens = stream.shuffled(self._group_rank_at, words)
+        return _repeat(tokens, self._width), tokens
+
+    @decoder("majority", reads="ranks")
+    def _majority(self, ranks: Ints) -> Decoded:
+        """The paper's rule: a group takes the rank that more than half of its cells show."""
+        return _majority(ranks, self._width, self.m)
+
+    @decoder("median", reads="order")
+    def _median(self, order: Ints) -> Decoded:
+        """Sort the groups by their median position."""
+        d = self.distance
+        positions = np.sort(self._grouped(self._positions(order)), axis=2)
+        return self._rank_groups(-(positions[:, :, (d - 1) // 2] + positions[:, :, d // 2]))
+
+    @decoder("position-sum", reads="order", corrects=no_guarantee)
+    def _position_sum(self, order: Ints) -> Decoded:
+        """Sort the groups by their summed positions."""
+        return self._rank_groups(-_sums(self._positions(order).astype(np.float32), self._width))
+
+    @decoder("soft", reads="levels", corrects=no_guarantee)
+    def _soft(self, levels: Floats) -> Decoded:
+        """Sort the groups by their summed levels: maximum likelihood under Gaussian noise."""
+        return self._rank_groups(_sums(levels, self._width))
+
+    @property
+    def _width(self) -> "Width":
+        return _width(self.distance)
+
+    def _grouped(self, cells: Ints) -> Ints:
+        return cells.reshape(len(cells), -1, self.distance)
+
+    def _positions(self, order: Ints) -> Ints:
+        return ranks_by_order(order, np.arange(self.n, dtype=np.int16))
+
+    def _rank_groups(self, heights: Floats | Ints) -> Decoded:
+        tokens = ranks_by_level(np.asarray(heights, np.float32), self._group_rank_at)
+        return tokens, np.zeros(len(tokens), np.bool_)
+
+
+Width = tuple[int, ...] | Ints
+"""Something of length d. Numba knows a tuple's length, and so unrolls and vectorises over it."""
+
+
+@cache
+def _width(d: int) -> Width:
+    return (0,) * d if d <= 8 else np.empty(d, np.int16)
+
+
+@kernel
+def _repeat(tokens: Ints, width: Width) -> Ints:
+    d = len(width)
+    groups = tokens.reshape(-1)
+    ranks = np.empty(groups.size * d, np.int16)
+    for group in range(groups.size):
+        for member in range(d):
+            ranks[group * d + member] = groups[group]
+    return ranks.reshape(len(tokens), -1)
+
+
+@kernel
+def _sums(values: Floats, width: Width) -> Floats:
+    d = len(width)
+    cells = values.reshape(-1)
+    sums = np.empty(cells.size // d, np.float32)
+    for group in range(sums.size):
+        total = 0.0
+        for member in range(d):
+            total += cells[group * d + member]
+        sums[group] = total
+    return sums.reshape(len(values), -1)
+
+
+@kernel
+def _votes(ranks: Ints, width: Width) -> Ints:
+    """Return each group's majority rank, or -1: Boyer and Moore's vote, then a count."""
+    d = len(width)
+    cells = ranks.reshape(-1)
+    winners = np.empty(cells.size // d, np.int16)
+    for group in range(winners.size):
+        leader, lead = cells[group * d], np.int16(1)
+        for member in range(1, d):
+            rank = cells[group * d + member]
+            leader = rank if lead == 0 else leader
+            lead = np.int16(lead + 1 if rank == leader else lead - 1)
+        votes = np.int16(0)
+        for member in range(d):
+            votes = np.int16(votes + (cells[group * d + member] == leader))
+        winners[group] = leader if votes > d // 2 else -1
+    return winners.reshape(len(ranks), -1)
+
+
+@kernel
+def _majority(ranks: Ints, width: Width, m: int) -> Decoded:
+    tokens = _votes(ranks, width)
+    words, groups = tokens.shape
+    gave_up = np.zeros(words, np.bool_)
+    counts = np.empty(m + 1, np.int32)
+    for word in range(words):
+        counts[:] = 0
+        for group in range(groups):
+            counts[np.uint16(tokens[word, group] + 1)] += 1
+        for rank in range(m):
+            gave_up[word] |= counts[rank + 1] * m != groups
+    return tokens, gave_up

@@ -1,0 +1,64 @@
+"""Every multipermutation, with no protection."""
+
+import numpy as np
+
+from rankflash.codes.arrays import Floats, Ints
+from rankflash.codes.code import Code, regular
+from rankflash.codes.decoder import Decoded, decoder
+from rankflash.codes.enumeration import count_words, index_of, word_at
+from rankflash.codes.errors import InputError
+from rankflash.codes.keys import CellCount
+from rankflash.codes.representations import Word
+from rankflash.codes.sorting import ranks_by_level
+from rankflash.codes.stream import Stream
+
+
+class Uncoded(Code):
+    """All words of `n` cells in ranks of `r`, or with the given `multiplicities`.
+
+    >>> Uncoded(multiplicities=[2, 3, 1]).size
+    60
+    """
+
+    examples = ({"n": 6, "r": 2}, {"n": 4, "r": 1}, {"multiplicities": [2, 3, 1]})
+
+    def __init__(
+        self,
+        n: CellCount | None = None,
+        r: CellCount | None = None,
+        multiplicities: list[CellCount] | None = None,
+        d: CellCount = 1,
+    ) -> None:
+        if d != 1:
+            raise InputError(f"d = {d} is out of reach: uncoded words have distance 1. Remove d.")
+        if multiplicities is None:
+            if n is None or r is None:
+                missing = "n" if n is None else "r"
+                raise InputError(
+                    f"the key {missing!r} is missing. Give n and r, or multiplicities."
+                )
+            multiplicities = list(regular(n, r))
+        elif n not in (None, sum(multiplicities)) or (r and set(multiplicities) != {r}):
+            raise InputError(f"multiplicities = {multiplicities} contradicts n or r. Remove those.")
+        super().__init__(multiplicities, size=1)  # checks the length before the count is made
+        self.size = count_words(multiplicities)
+
+    def codeword(self, message: int) -> Word:
+        assert self.multiplicities is not None
+        return word_at(message, self.multiplicities)
+
+    def message_of(self, token: Ints) -> int:
+        return index_of(token)
+
+    def draw(self, stream: Stream, words: int, state: Floats | None = None) -> tuple[Ints, Ints]:
+        ranks = stream.shuffled(self.rank_at, words)
+        return ranks, ranks
+
+    @decoder("ranks", reads="ranks")
+    def _ranks(self, ranks: Ints) -> Decoded:
+        return ranks, np.zeros(len(ranks), np.bool_)
+
+    @decoder("soft", reads="levels")
+    def _soft(self, levels: Floats) -> Decoded:
+        # With every word in the code, sorting is already maximum likelihood.
+        return ranks_by_level(levels, self.rank_at), np.zeros(len(levels), np.bool_)

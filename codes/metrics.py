@@ -1,0 +1,107 @@
+"""Distances between words, for any multiplicities."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rankflash.codes.arrays import Ints
+from rankflash.codes.errors import InputError
+from rankflash.codes.jit import kernel
+from rankflash.codes.representations import Word, as_order, as_ranks
+
+
+def ulam_distance(a: ArrayLike, b: ArrayLike) -> int:
+    """Return the fewest translocations from some order of ranks `a` to some order of ranks `b`.
+
+    This is the r-regular Ulam distance of Farnoud and Milenkovic, section II-C. With the cells
+    sorted by (a, b), it is n minus the longest non-decreasing subsequence of b.
+
+    >>> ulam_distance([0, 0, 1, 1, 2, 2], [0, 0, 2, 1, 2, 1])
+    1
+    """
+    a, b = _pair(a, b)
+    return order_distance(np.lexsort((b, a)), b)
+
+
+def order_distance(order: ArrayLike, ranks: ArrayLike) -> int:
+    """Return the fewest translocations from a read order to some order of a word.
+
+    >>> order_distance([1, 2, 3, 0], [0, 0, 1, 1])
+    1
+    """
+    word = as_ranks("ranks", ranks)
+    seen = word[as_order("order", order, word.size)]
+    return word.size - longest_non_decreasing(seen, np.empty_like(seen))
+
+
+def hamming_distance(a: ArrayLike, b: ArrayLike) -> int:
+    """Return the number of cells whose ranks differ (section II-B)."""
+    a, b = _pair(a, b)
+    return int(np.count_nonzero(a != b))
+
+
+def kendall_distance(a: ArrayLike, b: ArrayLike) -> int:
+    """Return the number of cell pairs that `a` and `b` rank in strictly opposite ways.
+
+    >>> kendall_distance([0, 0, 1, 1, 2, 2], [0, 0, 1, 2, 2, 1])
+    1
+    """
+    a, b = _pair(a, b)
+    seen = b[np.lexsort((b, a))]
+    return sum(int(np.count_nonzero(seen[:i] > seen[i])) for i in range(seen.size))
+
+
+def chebyshev_distance(a: ArrayLike, b: ArrayLike) -> int:
+    """Return the largest change in any cell's rank."""
+    a, b = _pair(a, b)
+    return int(np.abs(a - b).max())
+
+
+DISTANCES: dict[str, Callable[[ArrayLike, ArrayLike], int]] = {
+    "ulam": ulam_distance,
+    "hamming": hamming_distance,
+    "kendall": kendall_distance,
+    "chebyshev": chebyshev_distance,
+}
+
+
+def _pair(a: ArrayLike, b: ArrayLike) -> tuple[Word, Word]:
+    a, b = as_ranks("a", a), as_ranks("b", b)
+    if a.size != b.size:
+        raise InputError(f"a has {a.size} cells and b has {b.size}. Pass equal lengths.")
+    return a, b
+
+
+@kernel
+def longest_non_decreasing(values: NDArray[np.integer], tails: NDArray[np.integer]) -> int:
+    """Return the length of the longest non-decreasing subsequence; `tails` is scratch space."""
+    # tails[k] is the lowest value that ends a subsequence of length k + 1.
+    length = 0
+    for value in values:
+        if length == 0 or value >= tails[length - 1]:
+            tails[length] = value
+            length += 1
+            continue
+        low, high = 0, length - 1
+        while low < high:
+            middle = (low + high) // 2
+            if tails[middle] > value:
+                high = middle
+            else:
+                low = middle + 1
+        tails[low] = value
+    return length
+
+
+@kernel
+def order_distances(orders: Ints, ranks: Ints) -> NDArray[np.int64]:
+    """Return `order_distance` for each row of a batch."""
+    words, n = orders.shape
+    distances = np.empty(words, np.int64)
+    seen, tails = np.empty(n, np.int16), np.empty(n, np.int16)
+    for word in range(words):
+        for position in range(n):
+            seen[position] = ranks[word, orders[word, position]]
+        distances[word] = n - longest_non_decreasing(seen, tails)
+    return distances

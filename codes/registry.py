@@ -1,0 +1,132 @@
+"""Names for families and decoders, and the registry that channels and workloads also use."""
+
+import importlib
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from rankflash.codes.errors import InputError, match_name, plain_name
+from rankflash.codes.keys import bind, keys_of
+
+if TYPE_CHECKING:
+    from rankflash.codes.code import Code
+    from rankflash.codes.decoder import DecoderSpec
+
+Entry = TypeVar("Entry")
+
+
+class Registry(Mapping[str, Entry]):
+    """Entries by name. Built-in ones are "module:attribute", imported when first used."""
+
+    def __init__(self, kind: str, package: str, built_in: dict[str, str]) -> None:
+        self.kind = kind
+        self.built_in = built_in
+        self.added: dict[str, Entry] = {}
+        self._package = package
+
+    def __getitem__(self, name: str) -> Entry:
+        if name not in self.built_in:
+            load_installed_plugins()
+            return self.added[name]
+        module, attribute = self.built_in[name].split(":")
+        entry: Entry = getattr(importlib.import_module(f"{self._package}.{module}"), attribute)
+        return entry
+
+    def __iter__(self) -> Iterator[str]:
+        load_installed_plugins()
+        return iter([*self.built_in, *self.added])
+
+    def __len__(self) -> int:
+        return len(list(iter(self)))
+
+    def match(self, spelling: object) -> str:
+        """Return the registered name for a user's spelling, or raise with the closest one."""
+        if isinstance(spelling, str) and spelling in self.built_in:
+            return spelling
+        return match_name(spelling, self, self.kind)
+
+    def add(self, name: str, entry: Entry) -> None:
+        if plain_name(name) in map(plain_name, self.built_in):
+            raise InputError(f"the {self.kind} {name!r} is built in. Register another name.")
+        self.added[name] = entry
+
+    def build(self, spelling: object, values: Mapping[str, Any]) -> Any:
+        """Check `values` against the keys of the named class, and return an instance."""
+        name = self.match(spelling)
+        factory: Any = self[name]
+        instance = factory(**bind(keys_of(factory), values))
+        instance.name = name
+        return instance
+
+
+@cache
+def _installed_plugins() -> list[Any]:
+    return list(entry_points(group="rankflash.plugins"))
+
+
+def load_installed_plugins() -> None:
+    """Import the modules that installed packages name in the entry points `rankflash.plugins`."""
+    waiting = _installed_plugins()
+    while waiting:
+        waiting.pop(0).load()
+
+
+FAMILIES: "Registry[type[Code]]" = Registry(
+    "family",
+    "rankflash.codes.families",
+    {
+        "uncoded": "uncoded:Uncoded",
+        "grouping": "grouping:Grouping",
+        "semi-latin": "semi_latin:SemiLatin",
+        "steiner": "steiner:Steiner",
+        "interleaved": "interleaved:Interleaved",
+        "hamming-interleaved": "hamming_interleaved:HammingInterleaved",
+        "constant-composition": "constant_composition:ConstantComposition",
+        "codebook": "codebook:Codebook",
+        "residue": "residue:Residue",
+        "kendall": "kendall:Kendall",
+        "chebyshev": "chebyshev:Chebyshev",
+        "rewrite": "rewrite:Rewrite",
+        "mlc-bch": "mlc_bch:MlcBch",
+        "rank-bch": "rank_bch:RankBch",
+    },
+)
+
+# A name here serves every family that it applies to; "family/name" serves one family.
+DECODERS: "Registry[DecoderSpec]" = Registry(
+    "decoder",
+    "rankflash.codes.decoders",
+    {},
+)
+
+
+def register(name: str) -> Callable[[type[Entry]], type[Entry]]:
+    """Make a code, channel or workload class available to configs under `name`.
+
+    Its config keys are the parameters of its `__init__`.
+    """
+    if not isinstance(name, str):
+        raise InputError('register needs a name. Write @register("my-name").')
+
+    def add(cls: type[Entry]) -> type[Entry]:
+        registry = getattr(cls, "registry", None)
+        if registry is None:
+            raise InputError(
+                f"{cls.__name__} cannot be registered. Derive it from SimpleCode, Code, "
+                "SimpleChannel, Channel or Workload."
+            )
+        registry.add(name, cls)
+        return cls
+
+    return add
+
+
+def make_code(family: str, **keys: Any) -> "Code":
+    """Return a code of the named family; `rankflash list` shows each family's keys.
+
+    >>> make_code("grouping", n=12, r=6, d=3).size
+    6
+    """
+    code: Code = FAMILIES.build(family, keys)
+    return code

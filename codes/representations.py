@@ -1,0 +1,114 @@
+"""One word as ranks, as an order of its cells, and as an ordered set partition.
+
+Cells and ranks count from 0, and rank 0 holds the most charge. The order lists the cells by
+falling charge (Farnoud and Milenkovic, section II-A).
+"""
+
+import operator
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rankflash.codes.errors import InputError, require_divides
+
+Word = NDArray[np.int64]
+
+
+def as_index(name: str, value: Any, stop: int) -> int:
+    """Return `value` if it is an integer of range(stop), and raise otherwise."""
+    limit = f"{stop - 1}" if stop < 10**30 else "size - 1"
+    try:
+        index = operator.index(value)
+    except TypeError:
+        raise InputError(f"{name} = {value!r} is not an integer. Pass 0 to {limit}.") from None
+    if not 0 <= index < stop:
+        shown = f"{name} = {index}" if abs(index) < 10**30 else name
+        raise InputError(f"{shown} is out of range. Pass 0 to {limit}.")
+    return index
+
+
+def as_ranks(name: str, values: ArrayLike) -> Word:
+    """Return `values` if they are a vector of integers from 0 up, and raise otherwise."""
+    array = np.asarray(values)
+    if array.ndim != 1 or array.size == 0 or array.dtype.kind not in "iu":
+        raise InputError(
+            f"{name} has shape {array.shape} and dtype {array.dtype}. Pass a 1-D array of integers."
+        )
+    if array.min() < 0:
+        raise InputError(f"{name} holds {array.min()}. Count cells and ranks from 0.")
+    return array.astype(np.int64)
+
+
+def as_order(name: str, values: ArrayLike, n: int | None = None) -> Word:
+    """Return `values` if they list each of `n` cells once, and raise otherwise."""
+    order = as_ranks(name, values)
+    n = order.size if n is None else n
+    if not np.array_equal(np.sort(order), np.arange(n)):
+        raise InputError(
+            f"{name} is not an order of {n} cells. List each of 0 to {n - 1} once; "
+            "to_order makes an order from ranks."
+        )
+    return order
+
+
+def sorted_ranks(multiplicities: Sequence[int]) -> NDArray[np.int16]:
+    """Return the rank at each position of an order."""
+    return np.repeat(np.arange(len(multiplicities), dtype=np.int16), multiplicities)
+
+
+def to_order(ranks: ArrayLike) -> Word:
+    """Return the cells by falling charge; those of one rank come by their number.
+
+    >>> to_order([1, 0, 0, 1]).tolist()
+    [1, 2, 0, 3]
+    """
+    return np.argsort(as_ranks("ranks", ranks), kind="stable")
+
+
+def to_ranks(order: ArrayLike, r: int | Sequence[int]) -> Word:
+    """Return each cell's rank, for ranks of `r` cells or of the listed multiplicities.
+
+    >>> to_ranks([2, 1, 3, 0], 2).tolist()
+    [1, 0, 0, 1]
+    """
+    cells = as_order("order", order)
+    sizes = np.atleast_1d(r)
+    if sizes.dtype.kind not in "iu" or sizes.ndim != 1 or sizes.min() < 1:
+        raise InputError(f"r = {r!r} is not allowed. Pass a positive integer, or a list of them.")
+    if np.ndim(r) == 0:
+        require_divides("r", int(sizes[0]), "n", cells.size)
+        sizes = np.repeat(sizes, cells.size // sizes[0])
+    if sizes.sum() != cells.size:
+        raise InputError(f"r = {r!r} sums to {sizes.sum()}. Make it sum to n = {cells.size}.")
+    ranks = np.empty_like(cells)
+    ranks[cells] = sorted_ranks(sizes.tolist())
+    return ranks
+
+
+def to_partition(ranks: ArrayLike) -> list[set[int]]:
+    """Return the set of cells of each rank.
+
+    >>> to_partition([1, 0, 0, 1])
+    [{1, 2}, {0, 3}]
+    """
+    word = as_ranks("ranks", ranks)
+    return [set(np.flatnonzero(word == rank).tolist()) for rank in range(word.max() + 1)]
+
+
+def from_partition(parts: Iterable[Iterable[int]]) -> Word:
+    """Return the ranks of an ordered set partition."""
+    lists = [list(part) for part in parts]
+    return to_ranks([cell for part in lists for cell in part], [len(part) for part in lists])
+
+
+def translocate(order: ArrayLike, i: int, j: int) -> Word:
+    """Return the order with the cell at position `i` moved to position `j` (section II-C).
+
+    >>> translocate([0, 1, 2, 3], 0, 2).tolist()
+    [1, 2, 0, 3]
+    """
+    cells = as_order("order", order)
+    i, j = as_index("i", i, cells.size), as_index("j", j, cells.size)
+    return np.insert(np.delete(cells, i), j, cells[i])

@@ -1,0 +1,1 @@
+"""The shipped experiment configs, which run by name."""

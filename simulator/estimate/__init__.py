@@ -1,0 +1,1 @@
+"""From simulated words to rates: tallies, intervals and estimators."""

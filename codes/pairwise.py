@@ -1,0 +1,68 @@
+"""Distances from one word to a batch of words, compiled."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rankflash.codes.arrays import Ints
+from rankflash.codes.errors import match_name
+from rankflash.codes.jit import kernel
+from rankflash.codes.metrics import DISTANCES, longest_non_decreasing
+
+Distances = NDArray[np.int32]
+
+
+def distances_from(word: ArrayLike, words: ArrayLike, metric: str) -> Distances:
+    """Return the distance from valid ranks to each row of `words`.
+
+    >>> distances_from([0, 0, 1, 1], [[0, 1, 0, 1], [1, 1, 0, 0]], "ulam").tolist()
+    [1, 2]
+    """
+    metric = match_name(metric, DISTANCES, "metric")
+    centre, others = np.array(word, np.int16), np.require(words, np.int16, "CW")
+    if metric == "hamming":
+        return (others != centre).sum(axis=1, dtype=np.int32)
+    if metric == "chebyshev":
+        return np.abs(others - centre).max(axis=1).astype(np.int32)
+    order = np.argsort(centre, kind="stable").astype(np.int16)
+    ranks = int(max(centre.max(), others.max(initial=0))) + 1
+    return _ordered_distances(centre, order, others, ranks, metric == "kendall")
+
+
+@kernel
+def _ordered_distances(word: Ints, order: Ints, words: Ints, m: int, kendall: bool) -> Distances:
+    n = word.size
+    distances = np.empty(len(words), np.int32)
+    seen, tails, slots = np.empty(n, np.int16), np.empty(n, np.int16), np.empty(m + 1, np.int32)
+    for row in range(len(words)):
+        # A counting sort leaves the ranks of `word` in the order of (the row's rank, own rank).
+        slots[:] = 0
+        for cell in range(n):
+            slots[words[row, cell] + 1] += 1
+        for rank in range(m):
+            slots[rank + 1] += slots[rank]
+        for cell in order:
+            seen[slots[words[row, cell]]] = word[cell]
+            slots[words[row, cell]] += 1
+        if kendall:
+            distances[row] = _inversions(seen, slots)
+        else:
+            distances[row] = n - longest_non_decreasing(seen, tails)
+    return distances
+
+
+@kernel
+def _inversions(values: Ints, tree: NDArray[np.int32]) -> int:
+    # A Fenwick tree counts the earlier values that are no larger.
+    tree[:] = 0
+    inversions = 0
+    for position in range(values.size):
+        inversions += position
+        node = values[position] + 1
+        while node > 0:
+            inversions -= tree[node]
+            node -= node & -node
+        node = values[position] + 1
+        while node < tree.size:
+            tree[node] += 1
+            node += node & -node
+    return inversions

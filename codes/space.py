@@ -1,0 +1,102 @@
+"""Every word of a small space, listed in lexicographic order, and the balls around them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rankflash.codes.arrays import Ints
+from rankflash.codes.enumeration import count_words
+from rankflash.codes.errors import InputError
+from rankflash.codes.jit import kernel
+from rankflash.codes.pairwise import distances_from
+
+MAX_LISTED_CELLS = 40_000_000
+"""Words times cells. It admits every space with n up to 10."""
+
+Numbers = NDArray[np.int32]
+"""Rows of `Space.words`."""
+
+
+def can_list(multiplicities: Sequence[int]) -> bool:
+    return count_words(multiplicities) * sum(multiplicities) <= MAX_LISTED_CELLS
+
+
+class Space:
+    """All words with these multiplicities.
+
+    A prefix leaves some cells of each rank unused; `state` numbers those counts in mixed radix.
+    `steps[state, rank]` holds how many words go on with a lower rank, and the state after `rank`.
+
+    >>> Space([2, 1]).words.tolist()
+    [[0, 0, 1], [0, 1, 0], [1, 0, 0]]
+    """
+
+    def __init__(self, multiplicities: Sequence[int]) -> None:
+        if not can_list(multiplicities):
+            raise InputError(
+                f"the words of {sum(multiplicities)} cells in {len(multiplicities)} ranks are too "
+                f"many to list: the limit is {MAX_LISTED_CELLS:,} cells in all. Use fewer cells."
+            )
+        self.steps = _steps(multiplicities)
+        self.words = np.empty((count_words(multiplicities), sum(multiplicities)), np.int16)
+        _fill_words(self.steps, self.words)
+
+    def ball(self, radius: int, metric: str) -> Ints:
+        """Return the words within `radius` of the first, whose ranks are sorted."""
+        return self.words[distances_from(self.words[0], self.words, metric) <= radius]
+
+    def numbers_of(self, words: Ints) -> Numbers:
+        numbers = np.empty(len(words), np.int32)
+        number_around(self.words[0], words, self.steps, numbers)
+        return numbers
+
+
+def _steps(multiplicities: Sequence[int]) -> Numbers:
+    radices = [size + 1 for size in multiplicities]
+    strides = [math.prod(radices[rank + 1 :]) for rank in range(len(radices))]
+    steps = np.zeros((math.prod(radices), len(radices), 2), np.int32)
+    endings = [1]
+    for state, unused in enumerate(np.ndindex(*radices)):
+        lower = 0
+        for rank, stride in enumerate(strides):
+            steps[state, rank] = lower, state - stride
+            lower += endings[state - stride] if unused[rank] else 0
+        if state:
+            endings.append(lower)
+    return steps
+
+
+@kernel
+def _fill_words(steps: Numbers, words: Ints) -> None:
+    for number in range(len(words)):
+        state, rest = len(steps) - 1, number
+        for cell in range(words.shape[1]):
+            rank = steps.shape[1] - 1
+            while steps[state, rank, 0] > rest:
+                rank -= 1
+            words[number, cell] = rank
+            rest -= steps[state, rank, 0]
+            state = steps[state, rank, 1]
+
+
+@kernel
+def number_around(centre: Ints, ball: Ints, steps: Numbers, numbers: Numbers) -> None:
+    """Fill `numbers` with those of the `ball` of the first word, moved to `centre`.
+
+    Renaming the cells keeps every distance, so one ball serves all centres.
+    """
+    n = centre.size
+    positions = np.zeros(n, np.uint16)
+    for cell in range(n):
+        for other in range(n):
+            ahead = centre[other] < centre[cell] + (other < cell)
+            positions[cell] += np.uint16(ahead)
+    for row in range(len(ball)):
+        state, number = np.uint32(len(steps) - 1), 0
+        for cell in range(n - 1):
+            rank = np.uint16(ball[row, positions[cell]])
+            number += steps[state, rank, 0]
+            state = np.uint32(steps[state, rank, 1])
+        numbers[row] = number

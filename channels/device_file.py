@@ -1,0 +1,93 @@
+"""Device files: the shipped presets, and users' own."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from rankflash.channels.device import Device
+from rankflash.codes.errors import InputError, either, located, match_name, plain_name
+from rankflash.codes.keys import Key, NonNegative, bind, keys_of, named
+from rankflash.codes.toml import as_table, read_toml
+
+FORMAT = 1
+PRESETS = Path(__file__).parent / "presets"
+CONDITIONS = ("pe_cycles", "hours", "reads")
+
+_STATUS = Key("status", Literal["published", "fitted", "assumed"])
+_SECTIONS = ("format", "description", "unit", "base", "constants", "fitted_range")
+
+
+@dataclass(frozen=True)
+class DeviceFile:
+    """Constants with their standing, and the conditions over which they were fitted."""
+
+    constants: dict[str, Any] = field(default_factory=dict)
+    status: dict[str, str] = field(default_factory=dict)
+    fitted_range: dict[str, tuple[float, float]] = field(default_factory=dict)
+    description: str = ""
+    unit: str = "V"
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESETS.glob("*.toml"))
+
+
+def find_device(preset: str | Path, folder: Path = Path()) -> Path:
+    """Return the file of a shipped preset's name, or of a path relative to `folder`."""
+    names = preset_names()
+    is_name = plain_name(preset) in map(plain_name, names)
+    path = folder / Path(preset).expanduser()
+    if not is_name and (
+        path.exists() or path.suffix.lower() == ".toml" or len(Path(preset).parts) > 1
+    ):
+        return path
+    return PRESETS / f"{match_name(preset, names, 'preset')}.toml"
+
+
+def read_device(path: Path) -> DeviceFile:
+    """Return the checked contents of a device file."""
+    tables = read_toml(path)
+    with located(path.name):
+        sections = named(tables, _SECTIONS)
+        if sections.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"format = {sections['format']!r} is not known to this release, which reads "
+                f"format {FORMAT}. Upgrade rankflash."
+            )
+        base = DeviceFile()
+        if "base" in sections:
+            name = match_name(sections["base"], preset_names(), "base")
+            base = read_device(PRESETS / f"{name}.toml")
+        constants, status = _constants(as_table("constants", sections.get("constants", {})))
+        Device(**base.constants | constants)
+        ranges = named(as_table("fitted_range", sections.get("fitted_range", {})), CONDITIONS)
+        return DeviceFile(
+            base.constants | constants,
+            base.status | status,
+            base.fitted_range | {name: _range(name, ends) for name, ends in ranges.items()},
+            str(sections.get("description", "")),
+            str(sections.get("unit", base.unit)),
+        )
+
+
+def _constants(table: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    values, status = {}, {}
+    for name, entry in named(table, keys_of(Device)).items():
+        parts = {"value": entry}
+        with located(name):
+            if isinstance(entry, dict):
+                parts = named(entry, ("value", "status", "note"))
+            if "value" not in parts:
+                raise InputError(
+                    f"no value. Write value = <number>, status = {either(_STATUS.choices)}."
+                )
+            status[name] = _STATUS.check(parts.get("status", "assumed"))
+        values[name] = parts["value"]
+    return bind(keys_of(Device), values), status
+
+
+def _range(name: str, ends: Any) -> tuple[float, float]:
+    low, high = Key(name, tuple[NonNegative, NonNegative]).check(ends)
+    if low > high:
+        raise InputError(f"{name} = {ends} is not a range. Put the lower end first.")
+    return low, high

@@ -1,0 +1,60 @@
+"""The flash channel: a device at some wear. A workload drives its cells."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from rankflash.channels.channel import Channel
+from rankflash.channels.device import MAX_BLOCK_CELLS, Device
+from rankflash.channels.device_file import find_device, read_device
+from rankflash.channels.sensing import Placement, Resolution, VoltageCount
+from rankflash.codes.code import Code
+from rankflash.codes.errors import InputError
+from rankflash.codes.keys import Key, keys_of, parameter_keys
+
+
+class Flash(Channel):
+    """A block of cells whose charge moves. Each constant of the device file is a key too."""
+
+    def __init__(
+        self,
+        preset: Path = Path("planar-mlc"),
+        pe_cycles: Annotated[int, Field(ge=0, le=10**7)] = 0,
+        read_voltages: VoltageCount = 0,
+        read_placement: Placement = "uniform",
+        **constants: Any,
+    ) -> None:
+        self.file = read_device(find_device(preset))
+        self.device = Device(**self.file.constants | constants)
+        self.pe_cycles = pe_cycles
+        self.resolution = Resolution(read_voltages, read_placement)
+        self.content = self.device.changed_constants()
+
+    @classmethod
+    def config_keys(cls) -> dict[str, Key]:
+        return parameter_keys(cls) | keys_of(Device)
+
+    def block_cells(self, n: int) -> int:
+        return self.device.wordlines * self.device.words_per_wordline(n) * n
+
+    def check(self, code: Code) -> None:
+        if self.block_cells(code.n) > MAX_BLOCK_CELLS:
+            raise InputError(
+                f"the block has {self.block_cells(code.n):,} cells; the limit is "
+                f"{MAX_BLOCK_CELLS:,}. Lower wordlines or cells_per_wordline."
+            )
+        if self.device.levels and self.device.levels < code.m:
+            raise InputError(
+                f"levels = {self.device.levels} cannot hold the {code.m} ranks of even one write. "
+                f"Set levels to {code.m} or more."
+            )
+
+    def beyond_fit(self, conditions: dict[str, float]) -> list[str]:
+        """Describe each condition that lies outside the range the device was fitted over."""
+        values = {"pe_cycles": self.pe_cycles} | conditions
+        return [
+            f"{name} outside {low:g} to {high:g}"
+            for name, (low, high) in self.file.fitted_range.items()
+            if name in values and not low <= values[name] <= high
+        ]

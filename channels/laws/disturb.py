@@ -1,0 +1,83 @@
+"""Read and write disturb: stress pushes charge into cells, the low ones most.
+
+Stress is counted in reads and adds up, so one burst and many single reads do the same.
+"""
+
+import math
+
+import numpy as np
+from numpy import float32, int32
+from numpy.typing import NDArray
+
+from rankflash.channels.device import Device
+from rankflash.codes.arrays import Floats
+from rankflash.codes.jit import inlined, kernel
+from rankflash.codes.philox import log32
+
+
+def is_active(device: Device) -> bool:
+    return device.disturb_rate * (device.read_disturb + stress_per_pulse(device)) > 0
+
+
+def stress_per_pulse(device: Device) -> float:
+    return device.write_disturb * device.pulse_reads
+
+
+def susceptibilities(device: Device, normals: Floats) -> Floats:
+    """Turn standard normals, in place, into the logarithm of each cell's lifelong factor."""
+    normals *= float32(device.disturb_spread)
+    return normals
+
+
+def disturb(
+    device: Device, pe_cycles: int, levels: Floats, stress: Floats, susceptibility: Floats
+) -> None:
+    """Raise `levels`, in place, to V0 ln(exp(level / V0) + rate * factor * stress)."""
+    rate = device.disturb_rate * (1 + pe_cycles / device.disturb_cycles)
+    _disturb(
+        levels.reshape(-1),
+        stress.reshape(-1),
+        susceptibility.reshape(-1),
+        float32(device.disturb_voltage),
+        float32(math.log(rate)),
+    )
+
+
+def add_write_stress(
+    device: Device, pulses: Floats, most: NDArray[np.int32], stress: Floats
+) -> None:
+    """Add to each cell the pulses that its word needed, `most`, beyond its own."""
+    _add_write_stress(pulses, most, float32(stress_per_pulse(device)), stress.reshape(pulses.shape))
+
+
+@kernel
+def _add_write_stress(
+    pulses: Floats, most: NDArray[np.int32], per_pulse: float32, stress: Floats
+) -> None:
+    for word in range(pulses.shape[0]):
+        for cell in range(pulses.shape[1]):
+            stress[word, cell] += per_pulse * (float32(most[word]) - pulses[word, cell])
+
+
+@inlined
+def _exp_of_negative(x: float32) -> float32:
+    # exp(-x) for x >= 0, to six digits; unlike the C library's, it vectorises.
+    power = min(x, float32(80)) * float32(-1 / math.log(2))
+    whole = np.floor(power + float32(0.5))
+    y = (power - whole) * float32(math.log(2))
+    series = float32(1 / 6) + y * (float32(1 / 24) + y * (float32(1 / 120) + y * float32(1 / 720)))
+    series = float32(1) + y * (float32(1) + y * (float32(1 / 2) + y * series))
+    return series * int32((int32(whole) + 127) << 23).view(float32)
+
+
+@kernel
+def _disturb(
+    levels: Floats, stress: Floats, susceptibility: Floats, scale: float32, log_rate: float32
+) -> None:
+    for cell in range(levels.size):
+        # The law is a soft maximum of the level and a floor; this form cannot overflow.
+        level = levels[cell]
+        log_stress = log32(max(stress[cell], float32(1e-30)))
+        floor = scale * (log_rate + susceptibility[cell] + log_stress)
+        blend = scale * log32(float32(1) + _exp_of_negative(abs(level - floor) / scale))
+        levels[cell] = max(level, floor) + blend if stress[cell] > 0 else level

@@ -1,0 +1,65 @@
+"""Long division of packed polynomials, 64 bits at a time, by table look-up.
+
+Taking a remainder is linear over GF(2) whatever the coefficients' field, so BCH and Reed-Solomon
+codes share it. A row holds the lowest coefficient first.
+"""
+
+import numpy as np
+from numpy import uint64
+from numpy.typing import NDArray
+
+from rankflash.codes.jit import inlined, kernel
+
+Packed = NDArray[np.uint64]
+"""Rows of 64-bit limbs."""
+
+
+def byte_tables(images: Packed) -> Packed:
+    """Tabulate a linear map, given the image of each bit, as [limb, byte, value, image limb]."""
+    by_byte = images.reshape(len(images) // 64, 8, 8, 1, images.shape[1])
+    tables = np.zeros_like(by_byte[:, :, 0])
+    for bit in range(8):
+        tables = np.concatenate([tables, tables ^ by_byte[:, :, bit]], axis=2)
+    return tables
+
+
+@inlined
+def image(tables: Packed, limb: int, value: uint64, part: int) -> uint64:
+    """Return limb `part` of the image of `value`, which stands at `limb` of the input."""
+    total = uint64(0)
+    for byte in range(8):
+        total ^= tables[uint64(limb), byte, value >> uint64(8 * byte) & uint64(255), uint64(part)]
+    return total
+
+
+@kernel
+def remainders(rows: Packed, tables: Packed) -> Packed:
+    """Return each row's remainder. If that has w limbs, `tables` reduce limbs w - 1 and w."""
+    width = tables.shape[3]
+    result = np.empty((len(rows), width), np.uint64)
+    work = rows.copy()
+    # The rows go innermost, as the steps of one row must wait for each other.
+    for top in range(rows.shape[1] - 1, width - 1, -1):
+        for part in range(width):
+            for row in range(len(rows)):
+                folded = image(tables, 1, work[row, uint64(top)], part)
+                work[row, uint64(top - width + part)] ^= folded
+    for part in range(width):
+        for row in range(len(rows)):
+            kept = work[row, part] if part < width - 1 else uint64(0)
+            result[row, part] = kept ^ image(tables, 0, work[row, uint64(width - 1)], part)
+    return result
+
+
+@kernel
+def nonzero_rows(rows: Packed) -> NDArray[np.int64]:
+    """Return the numbers of the rows that are not all zero."""
+    found = np.empty(len(rows), np.int64)
+    count = 0
+    for row in range(len(rows)):
+        bits = uint64(0)
+        for limb in range(rows.shape[1]):
+            bits |= rows[row, limb]
+        found[count] = row
+        count += bits != 0
+    return found[:count]

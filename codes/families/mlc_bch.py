@@ -1,0 +1,83 @@
+"""What drives do today: fixed levels, a threshold read and a BCH code."""
+
+from typing import Literal
+
+import numpy as np
+
+from rankflash.codes.algebra.bch import parity_bits
+from rankflash.codes.algebra.locator import FAILED
+from rankflash.codes.arrays import Floats, Ints
+from rankflash.codes.constructions import gray
+from rankflash.codes.constructions.bch_cells import BchCells, Length, Strength, bits_of
+from rankflash.codes.decoder import Decoded, decoder
+from rankflash.codes.errors import InputError
+from rankflash.codes.jit import kernel
+from rankflash.codes.readout import Readout
+from rankflash.codes.stream import Stream
+
+
+class MlcBch(BchCells):
+    """Gray-coded cells read with thresholds, under a BCH code that corrects `t` bits.
+
+    >>> MlcBch(n=255, levels=2, t=4).size == 2**223
+    True
+    """
+
+    examples = (
+        {"n": 7, "levels": 2, "t": 1},
+        {"n": 7, "levels": 4, "t": 2, "thresholds": "fixed"},
+        {"n": 5, "levels": 8, "t": 2},
+        {"n": 2, "levels": 16, "t": 0},
+    )
+
+    def __init__(
+        self,
+        n: Length,
+        levels: int,
+        t: Strength,
+        thresholds: Literal["tracking", "fixed"] = "tracking",
+    ) -> None:
+        super().__init__(n, levels, t)
+        self.thresholds = thresholds
+        self._used = self._row_of((1 << self._bch.length) - 1)
+        self._midpoints = (1 - (np.arange(levels - 1) + 0.5) / (levels - 1)).astype(np.float32)
+
+    @staticmethod
+    def size_of(n: int, levels: int, t: int) -> int:
+        length = n * bits_of(levels)
+        return 1 << max(0, length - parity_bits(length, t))
+
+    def token_of(self, message: int) -> Ints:
+        packed = self._row_of(message << self._bch.parity)
+        self._bch.encode(packed)
+        return packed[0].view(np.int16)
+
+    def message_of(self, token: Ints) -> int:
+        return int.from_bytes(token.tobytes(), "little") >> self._bch.parity
+
+    def draw(self, stream: Stream, words: int, state: Floats | None = None) -> tuple[Ints, Ints]:
+        limbs = self._used.size
+        packed = stream.bits(2 * words * limbs).view(np.uint64).reshape(words, limbs) & self._used
+        self._bch.encode(packed)
+        return self._ranks_of(packed), packed.view(np.int16)
+
+    def demodulate(self, readout: Readout) -> Ints:
+        if readout.levels is None:
+            raise InputError("mlc-bch reads levels, not an order. Use a channel that has levels.")
+        thresholds = self._midpoints if readout.thresholds is None else readout.thresholds
+        return _slice(readout.levels.ravel(), thresholds).reshape(readout.levels.shape)
+
+    @decoder("bch", reads="thresholds")
+    def _bounded_distance(self, ranks: Ints) -> Decoded:
+        """Return the codeword within `t` bits, if there is one."""
+        packed = gray.pack(ranks, self._bits)
+        return packed.view(np.int16), self._bch.correct(packed) == FAILED
+
+
+@kernel
+def _slice(levels: Floats, thresholds: Floats) -> Ints:
+    ranks = np.zeros(levels.size, np.int16)
+    for threshold in thresholds:
+        for cell in range(levels.size):
+            ranks[cell] += np.int16(levels[cell] < threshold)
+    return ranks

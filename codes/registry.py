@@ -97,7 +97,11 @@ FAMILIES: "Registry[type[Code]]" = Registry(
 DECODERS: "Registry[DecoderSpec]" = Registry(
     "decoder",
     "rankflash.codes.decoders",
-    {},
+    {
+        "nearest": "nearest:nearest",
+        "intersection": "intersection:intersection",
+        "soft": "soft:soft",
+    },
 )
 
 

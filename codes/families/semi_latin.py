@@ -1,0 +1,108 @@
+"""The semi-Latin square construction of Farnoud and Milenkovic, section IV-A2."""
+
+import math
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from rankflash.codes.arrays import MAX_CELLS, Floats, Ints
+from rankflash.codes.code import regular
+from rankflash.codes.constructions.listed import ListedCode
+from rankflash.codes.constructions.parameters import (
+    EXAMPLE_FILES,
+    advice,
+    require_distance,
+    require_equal,
+    required,
+)
+from rankflash.codes.constructions.partition_files import read_square
+from rankflash.codes.constructions.token_code import never_gave_up
+from rankflash.codes.decoder import Decoded, decoder, no_guarantee
+from rankflash.codes.decoders.intersection import ranks_nearly_agree
+from rankflash.codes.decoders.listing import listing_steps
+from rankflash.codes.decoders.soft import likeliest
+from rankflash.codes.errors import InputError, divisors
+from rankflash.codes.jit import kernel
+from rankflash.codes.keys import CellCount
+
+MAX_SQUARE_CELLS = 2**24
+
+
+class SemiLatin(ListedCode):
+    """The n / r rows of a semi-Latin square, generated or from a `file`; distance `r`.
+
+    >>> SemiLatin(n=6, r=2).encode(1).tolist()
+    [1, 2, 0, 2, 0, 1]
+    """
+
+    examples = ({"n": 9, "r": 3}, {"n": 20, "r": 5}, {"file": EXAMPLE_FILES / "square-6-2.txt"})
+
+    def __init__(
+        self,
+        n: CellCount | None = None,
+        r: CellCount | None = None,
+        d: CellCount | None = None,
+        file: Path | None = None,
+    ) -> None:
+        if file is None:
+            words = _cyclic_square(required("n", n), required("r", r))
+        else:
+            words = read_square(Path(file))
+            require_equal("n", n, words.shape[1], file)
+            require_equal("r", r, words.shape[1] // len(words), file)
+            self.content = words.tolist()
+        r = words.shape[1] // len(words)
+        require_distance(d, r, f"a semi-Latin square with r = {r}")
+        super().__init__(words, distance=r, corrects=(r - 1) // 2)
+
+    @decoder("intersection", reads="ranks")
+    def _intersection(self, ranks: Ints) -> Decoded:
+        """The paper's rule: the row that has all but `corrects` of the cells read in each rank."""
+        return _vote(ranks, self._row_with, self.words, self.corrects)
+
+    @decoder("soft", reads="levels", corrects=no_guarantee, steps=listing_steps)
+    def _soft(self, levels: Floats) -> Decoded:
+        """Correlate the levels with each row: maximum likelihood under Gaussian noise."""
+        return never_gave_up(likeliest(levels, self._columns).astype(np.int16)[:, None])
+
+    @cached_property
+    def _columns(self) -> Ints:
+        return np.ascontiguousarray(self.words.T)
+
+    @cached_property
+    def _row_with(self) -> Ints:
+        """The one row that gives a cell a rank, indexed by cell and rank."""
+        return np.argsort(self._columns, axis=1, kind="stable").astype(np.int16)
+
+
+def _cyclic_square(n: int, r: int) -> Ints:
+    """Overlay `r` cyclic Latin squares, with different steps where there are enough."""
+    m = len(regular(n, r))
+    if m < 2 or m * n > MAX_SQUARE_CELLS:
+        lengths = range(2 * r, min(math.isqrt(MAX_SQUARE_CELLS * r), MAX_CELLS) + 1, r)
+        sizes = [k for k in divisors(n)[:-1] if n * n // k <= MAX_SQUARE_CELLS]
+        raise InputError(
+            f"n = {n} and r = {r} make a square of {m} rows, but it needs two or more, and at "
+            f"most {MAX_SQUARE_CELLS:,} cells. {advice(n=(n, lengths), r=(r, sizes))}"
+        )
+    steps = np.resize([step for step in range(1, m) if math.gcd(step, m) == 1], r)
+    shifts = (np.outer(np.arange(m), steps) % m).astype(np.int16)
+    words: Ints = np.add.outer(shifts, np.arange(m, dtype=np.int16)).reshape(m, n)
+    return np.remainder(words, m, out=words)
+
+
+@kernel
+def _vote(ranks: Ints, row_with: Ints, words: Ints, t: int) -> Decoded:
+    tokens, gave_up = np.empty((len(ranks), 1), np.int16), np.empty(len(ranks), np.bool_)
+    misses = np.empty(len(words), np.int16)
+    for word in range(len(ranks)):
+        # Each cell as read points at one row, and a row that passes has most of them.
+        leader, lead = 0, 0
+        for cell in range(ranks.shape[1]):
+            row = row_with[cell, ranks[word, cell]]
+            leader = row if lead == 0 else leader
+            lead += 1 if row == leader else -1
+        tokens[word, 0] = leader
+        gave_up[word] = not ranks_nearly_agree(ranks[word], words[leader], t, misses)
+    return tokens, gave_up

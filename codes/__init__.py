@@ -2,6 +2,7 @@
 
 from rankflash.codes.code import Code
 from rankflash.codes.decoder import register_decoder
+from rankflash.codes.interleaving import interleave, project
 from rankflash.codes.metrics import (
     chebyshev_distance,
     hamming_distance,
@@ -18,6 +19,7 @@ from rankflash.codes.representations import (
     translocate,
 )
 from rankflash.codes.simple import SimpleCode
+from rankflash.codes.spheres import sphere_sizes
 
 __all__ = [
     "Code",
@@ -25,11 +27,14 @@ __all__ = [
     "chebyshev_distance",
     "from_partition",
     "hamming_distance",
+    "interleave",
     "kendall_distance",
     "make_code",
     "order_distance",
+    "project",
     "register",
     "register_decoder",
+    "sphere_sizes",
     "to_order",
     "to_partition",
     "to_ranks",

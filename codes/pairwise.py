@@ -17,23 +17,33 @@ def distances_from(word: ArrayLike, words: ArrayLike, metric: str) -> Distances:
     >>> distances_from([0, 0, 1, 1], [[0, 1, 0, 1], [1, 1, 0, 0]], "ulam").tolist()
     [1, 2]
     """
-    metric = match_name(metric, DISTANCES, "metric")
     centre, others = np.array(word, np.int16), np.require(words, np.int16, "CW")
-    if metric == "hamming":
-        return (others != centre).sum(axis=1, dtype=np.int32)
-    if metric == "chebyshev":
-        return np.abs(others - centre).max(axis=1).astype(np.int32)
     order = np.argsort(centre, kind="stable").astype(np.int16)
     ranks = int(max(centre.max(), others.max(initial=0))) + 1
-    return _ordered_distances(centre, order, others, ranks, metric == "kendall")
+    return batch_distances(centre, order, others, ranks, metric_number(metric))
+
+
+def metric_number(metric: str) -> int:
+    return list(DISTANCES).index(match_name(metric, DISTANCES, "metric"))
+
+
+_HAMMING, _KENDALL, _CHEBYSHEV = map(metric_number, ("hamming", "kendall", "chebyshev"))
 
 
 @kernel
-def _ordered_distances(word: Ints, order: Ints, words: Ints, m: int, kendall: bool) -> Distances:
+def batch_distances(word: Ints, order: Ints, words: Ints, m: int, metric: int) -> Distances:
+    """Return `distances_from`, given any order of `word`, `m` ranks and a `metric_number`."""
     n = word.size
     distances = np.empty(len(words), np.int32)
     seen, tails, slots = np.empty(n, np.int16), np.empty(n, np.int16), np.empty(m + 1, np.int32)
     for row in range(len(words)):
+        if metric in (_HAMMING, _CHEBYSHEV):
+            changed, largest = 0, 0
+            for cell in range(n):
+                changed += words[row, cell] != word[cell]
+                largest = max(largest, abs(words[row, cell] - word[cell]))
+            distances[row] = changed if metric == _HAMMING else largest
+            continue
         # A counting sort leaves the ranks of `word` in the order of (the row's rank, own rank).
         slots[:] = 0
         for cell in range(n):
@@ -43,7 +53,7 @@ def _ordered_distances(word: Ints, order: Ints, words: Ints, m: int, kendall: bo
         for cell in order:
             seen[slots[words[row, cell]]] = word[cell]
             slots[words[row, cell]] += 1
-        if kendall:
+        if metric == _KENDALL:
             distances[row] = _inversions(seen, slots)
         else:
             distances[row] = n - longest_non_decreasing(seen, tails)

@@ -1,0 +1,69 @@
+"""Sizes of Ulam codes that the constructions prove to exist; None where one does not apply.
+
+Where a construction needs an inner code, that has the size of its Gilbert-Varshamov bound, so
+a family that must also decode it may build a smaller code (Farnoud and Milenkovic, section IV).
+"""
+
+import math
+
+from rankflash.codes.algebra.field import is_prime_power
+from rankflash.codes.bounds.counting import ceiling, space_size
+from rankflash.codes.bounds.lower import hamming_gilbert_varshamov, ulam_gilbert_varshamov
+
+
+def grouping(n: int, r: int, d: int) -> int | None:
+    """Return the size for the smallest group that divides r and has d cells or more."""
+    group = next((size for size in range(d, r + 1) if r % size == 0), None)
+    return None if group is None else space_size(n // group, r // group)
+
+
+def semi_latin(n: int, r: int, d: int) -> int | None:
+    return n // r if d <= r else None
+
+
+def steiner(n: int, r: int, d: int) -> int | None:
+    """Return the size from an affine geometry or, failing that, from a zero-one design.
+
+    Blocks of two classes share one cell at most, so their words have 2 m - 1 cells at most in a
+    common subsequence. From r = 3 on, that leaves the distance r of two orderings of one class.
+    """
+    m = n // r
+    if r < 3 or d > r or m < r:
+        return None
+    if is_prime_power(r) and r ** round(math.log(n, r)) == n:
+        return (n - 1) // (r - 1) * math.factorial(m)
+    return m * math.factorial(m) if is_prime_power(m) else None
+
+
+def interleaved(n: int, r: int, d: int) -> int | None:
+    return ulam_gilbert_varshamov(n // r, 1, d) ** r if d <= n // r else None
+
+
+def levenshtein(n: int, r: int, d: int) -> int | None:
+    """Return the size of the interleaved code of Levenshtein's components."""
+    return math.factorial(n // r - 1) ** r if d <= 2 else None
+
+
+def residue(n: int, r: int, d: int) -> int | None:
+    """Return the size of the interleaved code of residue components of distance 3."""
+    m = n // r
+    return ceiling(math.factorial(m // 3) ** 3, 2) ** r if d <= 3 and m % 3 == 0 else None
+
+
+def hamming_interleaved(n: int, r: int, d: int) -> int | None:
+    """Return the size for one stage: a fixed skeleton, and a Hamming code in the other ranks."""
+    return hamming_gilbert_varshamov(ceiling(n // r, 2) * r, r, d) if d <= r else None
+
+
+def hamming_recursive(n: int, r: int, d: int) -> int | None:
+    """Return the size when each skeleton is built the same way, as long as it has two ranks."""
+    outer, skeleton = hamming_interleaved(n, r, d), n // r // 2 * r
+    if outer is None or skeleton == 0:
+        return outer
+    return outer * (hamming_recursive(skeleton, r, d) or 1)
+
+
+def constant_composition(n: int, r: int, d: int) -> int | None:
+    """Return the size of a Hamming code that d - 1 translocations, of m cells each, cannot span."""
+    needed = (d - 1) * (n // r) + 1
+    return hamming_gilbert_varshamov(n, r, needed) if needed <= n else None

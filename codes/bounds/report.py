@@ -1,0 +1,87 @@
+"""Bounds laid out for a terminal or as CSV."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+
+from rankflash.codes.bounds.capacities import capacity, construction_rates, exponents
+from rankflash.codes.bounds.counting import space_size
+from rankflash.codes.bounds.digits import full_text, short_text
+from rankflash.codes.bounds.table import FORMULAS, METRICS, Bound, all_bounds, best_of
+
+_MOST_COLUMNS = 12
+
+
+def csv_lines(rows: Iterable[Bound]) -> Iterator[str]:
+    yield ",".join(Bound._fields)
+    for row in rows:
+        yield f"{row.metric},{row.side},{row.bound},{row.d},{full_text(row.value)}"
+
+
+def table_lines(n: int, r: int, d: int | None) -> Iterator[str]:
+    """Yield every bound if the distances are few, and otherwise the best at each distance."""
+    by_distance = (list(rows) for _, rows in groupby(all_bounds(n, r, d), lambda row: row.d))
+    words = short_text(space_size(n, r), digits=40)
+    yield f"n = {n}, r = {r}: {n // r} ranks, {words} words in all"
+    yield ""
+    if d is None and n > _MOST_COLUMNS:
+        yield from _aligned(list(_best_at_each_distance(n, r, by_distance)), labels=0)
+        yield "\nAdd --d to see every bound at one distance."
+    else:
+        columns = list(by_distance)
+        sizes = _every_bound(columns, digits=12 if d is None else 40)
+        rates = _rates(n, r, [rows[0].d for rows in columns])
+        yield from _aligned([*sizes, [], *rates], labels=3)
+        yield "\nAn approximate value is not a bound."
+    yield "~ marks a rounded value; --csv prints every digit."
+    yield (
+        "Capacities and rates are limits of ln(size) / ln(n!) as n grows, at "
+        f"rho = ln r / ln n = {exponents(n, r, 1)[0]:.4f} and delta = d / n."
+    )
+
+
+def _every_bound(columns: list[list[Bound]], digits: int) -> Iterator[list[str]]:
+    yield ["metric", "side", "bound", *(f"d={rows[0].d}" for rows in columns)]
+    texts = [{row[:3]: short_text(row.value, digits) for row in rows} for rows in columns]
+    for (metric, side), formulas in FORMULAS.items():
+        for name in formulas:
+            cells = [column.get((metric, side, name), "-") for column in texts]
+            if set(cells) != {"-"}:
+                yield [metric, side, name, *cells]
+    yield []
+    for metric in METRICS:
+        for best in zip(*(best_of(rows, metric) for rows in columns), strict=True):
+            yield [metric, best[0].side, "best", *(short_text(row.value, digits) for row in best)]
+
+
+def _rates(n: int, r: int, distances: list[int]) -> Iterator[list[str]]:
+    limits = zip(*(capacity(*exponents(n, r, d)) for d in distances), strict=True)
+    owners = (("hamming", "exact"), ("ulam", "lower"), ("ulam", "upper"))
+    for owner, values in zip(owners, limits, strict=True):
+        yield [*owner, "capacity", *(f"{value:.4f}" for value in values)]
+    rates = [construction_rates(n, r, d) for d in distances]
+    for name in rates[0]:
+        cells = (f"{column[name]:.4f}" if name in column else "-" for column in rates)
+        yield ["ulam", "rate", name, *cells]
+
+
+def _best_at_each_distance(n: int, r: int, columns: Iterable[list[Bound]]) -> Iterator[list[str]]:
+    sides = [f"{metric} {side}" for metric in METRICS for side in ("lower", "upper")]
+    yield ["d", *sides, "ulam capacity", "hamming capacity"]
+    for rows in columns:
+        limit = capacity(*exponents(n, r, rows[0].d))
+        yield [
+            str(rows[0].d),
+            *(short_text(row.value) for metric in METRICS for row in best_of(rows, metric)),
+            f"{limit.ulam_lower:.4f} to {limit.ulam_upper:.4f}",
+            f"{limit.hamming:.4f}",
+        ]
+
+
+def _aligned(rows: Sequence[list[str]], labels: int) -> Iterator[str]:
+    """Yield the rows in columns, the first `labels` flush left; an empty row is a blank line."""
+    widths = [max(map(len, column)) for column in zip(*filter(None, rows), strict=True)]
+    for row in rows:
+        yield "  ".join(
+            cell.ljust(widths[k]) if k < labels else cell.rjust(widths[k])
+            for k, cell in enumerate(row)
+        )

@@ -1,0 +1,43 @@
+"""`rankflash verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    family: Annotated[str, typer.Argument(help="A code family; `rankflash list` names them.")],
+    keys: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[KEY=VALUE]...", help="The family's keys, and decoder=NAME."),
+    ] = None,
+    plugin: Annotated[
+        list[Path] | None, typer.Option(help="A Python file that registers a code or a decoder.")
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    seed: Annotated[int, typer.Option(help="Seeds the samples.")] = 0,
+) -> None:
+    """Check a code's size, true distance and decoder guarantee."""
+    from rankflash.codes.errors import InputError, plain_name
+    from rankflash.codes.keys import Key, PositiveCount
+    from rankflash.codes.registry import FAMILIES
+    from rankflash.codes.verification import verify
+    from rankflash.simulator.study.overrides import parse_assignment
+    from rankflash.simulator.study.plugins import load_plugin_file
+
+    for path in plugin or ():
+        load_plugin_file(path)
+    values = {}
+    for name, value in map(parse_assignment, keys or ()):
+        if plain_name(name) in values:
+            raise InputError(f"the key {name!r} is given twice. Remove one.")
+        values[plain_name(name)] = value
+    decoder, claimed = values.pop("decoder", None), None
+    if FAMILIES.match(family) == "codebook" and "d" in values:
+        # The family would refuse a false d as bad input; here it is the claim under test.
+        claimed = Key("d", PositiveCount).check(values.pop("d"))
+    verdict = verify(FAMILIES.build(family, values), decoder, distance=claimed, seed=seed)
+    print(verdict.as_json() if json else verdict.as_text())
+    if not verdict.ok:
+        raise typer.Exit(1)

@@ -22,7 +22,7 @@ from rankflash.codes.constructions.partition_files import read_design
 from rankflash.codes.constructions.token_code import TokenCode, never_gave_up
 from rankflash.codes.decoder import Decoded, decoder, no_guarantee
 from rankflash.codes.enumeration import index_of, word_at
-from rankflash.codes.errors import InputError
+from rankflash.codes.errors import InputError, either, nearest
 from rankflash.codes.jit import kernel
 from rankflash.codes.keys import CellCount
 from rankflash.codes.sorting import order_by_level, ranks_by_order
@@ -76,6 +76,8 @@ class Steiner(TokenCode):
         # Two orderings of one class are r apart, or more. Across classes, a common subsequence
         # passes through at most 2m - 1 pairs of blocks, which can beat the paper's r - overlap.
         distance = max(r - overlap, min(r, n - overlap * (2 * m - 1)))
+        if self.design == "affine" and r == 2 and n >= 8:
+            distance = 2  # two classes span n / 4 planes, and each plane costs a cell
         require_distance(d, distance, f"this design, with r = {r},")
         super().__init__(
             regular(n, r),
@@ -130,12 +132,17 @@ def _largest_design(n: int, r: int, design: str | None) -> tuple[str, int]:
         counts = {name: CONSTRUCTIONS[name].count_classes(n, r) for name in names}
         return {name: count for name, count in counts.items() if 0 < count * n <= MAX_DESIGN_CELLS}
 
+    def lengths(r: int) -> list[int]:
+        return [k for k in range(r, MAX_CELLS + 1, r) if classes(k, r)]
+
     if found := classes(n, r):
         return max(found.items(), key=lambda item: item[1])
     needs = "; ".join(f"{name} needs {CONSTRUCTIONS[name].needs}" for name in names)
-    lengths = [k for k in range(r, MAX_CELLS + 1, r) if classes(k, r)]
     sizes = [k for k in range(2, math.isqrt(n) + 1) if classes(n, k)]
-    fix = advice(n=(n, lengths), r=(r, sizes)) if lengths or sizes else "Try n = 25 and r = 5."
+    fix = advice(n=(n, lengths(r)), r=(r, sizes))
+    if not lengths(r) and not sizes:
+        (size,) = nearest(r, filter(lengths, range(2, math.isqrt(MAX_CELLS) + 1)), 1)
+        fix = f"Use r = {size} with n = {either(nearest(n, lengths(size), 2))}."
     raise InputError(
         f"n = {n} and r = {r} fit no design of up to {MAX_DESIGN_CELLS:,} cells ({needs}). {fix}"
     )

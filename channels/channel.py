@@ -9,6 +9,7 @@ from rankflash.channels.registry import CHANNELS
 from rankflash.channels.sensing import Resolution
 from rankflash.codes.arrays import Floats, Ints
 from rankflash.codes.code import Code
+from rankflash.codes.decoder import PYTHON_STEPS
 from rankflash.codes.errors import InputError
 from rankflash.codes.representations import Word, as_order
 from rankflash.codes.stream import Stream
@@ -21,6 +22,8 @@ class Channel:
     name = "custom"
     has_levels = True
     resolution = Resolution()
+    steps = 0
+    """Roughly the nanoseconds that a word takes, if far over 50 a cell; it sizes the batches."""
     content: Any = None
     """What the channel read from files, as plain data. It identifies the channel in their place."""
 
@@ -42,6 +45,8 @@ class SimpleChannel(Channel):
     It returns each cell's level or, if the class sets `has_levels = False`, the read order.
     Draw only from `rng`, a NumPy generator, or runs will not repeat.
     """
+
+    steps = PYTHON_STEPS
 
     def transmit(self, ranks: Word, rng: np.random.Generator) -> ArrayLike:
         raise NotImplementedError(f"{type(self).__name__} needs a transmit(ranks, rng) method.")

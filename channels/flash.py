@@ -1,5 +1,6 @@
 """The flash channel: a device at some wear. A workload drives its cells."""
 
+import copy
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ from pydantic import Field
 
 from rankflash.channels.channel import Channel
 from rankflash.channels.device import MAX_BLOCK_CELLS, Device
-from rankflash.channels.device_file import find_device, read_device
+from rankflash.channels.device_file import PRESETS, find_device, read_device
 from rankflash.channels.sensing import Placement, Resolution, VoltageCount
 from rankflash.codes.code import Code
 from rankflash.codes.errors import InputError
@@ -34,6 +35,18 @@ class Flash(Channel):
     @classmethod
     def config_keys(cls) -> dict[str, Key]:
         return parameter_keys(cls) | keys_of(Device)
+
+    @staticmethod
+    def locate(preset: Path, folder: Path) -> Path:
+        """Resolve a path in a config. A shipped preset stays a name, which any machine can find."""
+        path = find_device(preset, folder)
+        return Path(path.stem) if path.parent == PRESETS else path
+
+    def fresh(self) -> "Flash":
+        """Return the same device without wear."""
+        unworn = copy.copy(self)
+        unworn.pe_cycles = 0
+        return unworn
 
     def block_cells(self, n: int) -> int:
         return self.device.wordlines * self.device.words_per_wordline(n) * n

@@ -93,9 +93,13 @@ def _parts_of(annotation: Any) -> Iterator[Any]:
             yield from _parts_of(argument)
 
 
-@cache
 def keys_of(factory: Callable[..., Any]) -> dict[str, Key]:
     """Return the keys of a class: what its `config_keys` gives, or else its parameters."""
+    return _cached_keys(factory)
+
+
+@cache
+def _cached_keys(factory: Any) -> dict[str, Key]:
     if hasattr(factory, "config_keys"):
         return dict(factory.config_keys())
     return parameter_keys(factory)

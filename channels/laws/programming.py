@@ -97,9 +97,9 @@ def _push(
         # Chain the cells of each rank.
         first[:], lowest[:], top = -1, np.inf, np.float32(-np.inf)
         for cell in range(n):
-            rank = np.uint16(ranks[word, cell])
-            following[cell], first[rank] = first[rank], cell
-            lowest[rank] = min(lowest[rank], present[word, cell])
+            own = np.uint16(ranks[word, cell])
+            following[cell], first[own] = first[own], cell
+            lowest[own] = min(lowest[own], present[word, cell])
             top = max(top, present[word, cell])
         below = np.float32(-np.inf)
         for rank in range(m - 1, -1, -1):

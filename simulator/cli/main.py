@@ -5,6 +5,8 @@ import sys
 
 import typer
 
+from rankflash.simulator.study.errors import RunError
+
 # Each is a module of this package with a function `command`.
 COMMANDS = {
     "run": "run",
@@ -41,10 +43,12 @@ def main() -> None:
     """Exit with 0 when done, 1 on failure, 2 on bad input and 130 when interrupted."""
     try:
         build_app()(prog_name="rankflash")
-    except (ValueError, OSError) as error:
+    except (ValueError, OSError, RunError) as error:
         from rankflash.codes.errors import InputError
 
-        if not isinstance(error, InputError | OSError):
+        # An error with a note came from inside a plug-in or a batch, and needs its traceback.
+        is_plain = isinstance(error, OSError) and not hasattr(error, "__notes__")
+        if not (is_plain or isinstance(error, InputError | RunError)):
             raise
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,19 @@
+"""`rankflash merge`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders of runs.")],
+    out: Annotated[Path, typer.Option(help="The folder for the pooled results.")],
+) -> None:
+    """Pool runs that have different seeds."""
+    from rankflash.simulator.report.terminal import print_results
+    from rankflash.simulator.study.merge import merge
+
+    results, files, seeds = merge(folders, out)
+    print_results(results, files)
+    print(f"Seeds pooled: {', '.join(map(str, seeds))}")

@@ -1,0 +1,55 @@
+"""`rankflash run`."""
+
+import importlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    config: Annotated[str, typer.Argument(help="A TOML file, or a shipped experiment's name.")],
+    out: Annotated[Path | None, typer.Option(help="The folder; results/<name> by default.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Processes; all cores by default.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Replaces the config's seed.")] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Sets a dotted key: codes.0.d=5."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Runs on this Dask scheduler.")
+    ] = None,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Shows no progress.")] = False,
+) -> None:
+    """Run or resume an experiment."""
+    from rankflash import experiments
+    from rankflash.codes.errors import InputError
+    from rankflash.simulator.report.terminal import print_results
+    from rankflash.simulator.study.config import load_config
+    from rankflash.simulator.study.experiment import run_config
+    from rankflash.simulator.study.overrides import parse_assignment
+    from rankflash.simulator.study.provenance import run_command
+
+    name = experiments.shipped_name(config)
+    if name in experiments.COMPUTED:
+        if assignments or scheduler or seed is not None:
+            raise InputError(f"{name} is computed, not simulated. Give it only --out.")
+        out = out or Path("results", name)
+        out.mkdir(parents=True, exist_ok=True)
+        importlib.import_module(f"{experiments.__name__}.{experiments.COMPUTED[name]}").write(out)
+        print(f"Wrote {', '.join(sorted(path.name for path in out.iterdir()))} in {out}")
+        return
+
+    overrides = dict(map(parse_assignment, assignments or []))
+    loaded = load_config(config, seed, overrides)
+    out = out or Path("results", loaded.name)
+    outcome = run_config(
+        loaded, out, workers, scheduler, quiet, run_command(config, seed, overrides)
+    )
+    print_results(outcome.results, outcome.files)
+    for warning in outcome.results.warnings():
+        print(f"warning: {warning}", file=sys.stderr)
+    if outcome.interrupted:
+        print("Interrupted. Run the same command again to resume.", file=sys.stderr)
+        raise typer.Exit(130)

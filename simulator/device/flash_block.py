@@ -1,0 +1,208 @@
+"""The SimPy model of a block: a shared resource whose operations take device time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import simpy
+
+from rankflash.channels.cells import Cells
+from rankflash.channels.flash import Flash
+from rankflash.channels.laws.leakage import Hours
+from rankflash.channels.laws.programming import Programming
+from rankflash.codes.arrays import Floats
+from rankflash.codes.errors import InputError
+from rankflash.codes.representations import as_index
+from rankflash.simulator.device.clock import AgeClock, nanoseconds
+from rankflash.simulator.device.ledger import Ledger
+from rankflash.simulator.device.workload import Process, Workload
+from rankflash.simulator.estimate.monitor import Monitor
+
+
+class FlashBlock:
+    """One block, or several independent ones that go through the same events side by side.
+
+    A workload calls each operation with `yield from`. Operations queue for the block in turn.
+    """
+
+    def __init__(
+        self, flash: Flash, programming: Programming, monitor: Monitor, blocks: int = 1
+    ) -> None:
+        self.env = simpy.Environment()
+        self.device = device = flash.device
+        self.wordlines = device.wordlines
+        self.programming = programming
+        self.monitor = monitor
+        self.clock = AgeClock(self.env, device)
+        self._resource = simpy.Resource(self.env)
+        self._n = monitor.code.n
+        self._per_line = device.words_per_wordline(self._n)
+        shape = (self.wordlines, blocks * self._per_line, self._n)
+        self.cells = Cells(device, flash.pe_cycles, shape, monitor.variates)
+        self.ledger = Ledger(shape, blocks)
+        self.written_at = [0] * self.wordlines
+        """The time at which the programming of each wordline last ended."""
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The generator for a workload's own random choices."""
+        return self.monitor.stream.generator
+
+    def run(self, workload: Workload) -> None:
+        """Erase the block, run the workload to its end, and count the result."""
+        self.finish(self.start())
+        self.finish(workload.process(self))
+        if not self.ledger.words.any():
+            raise InputError(f"the workload {workload.name!r} read nothing. Call block.read().")
+        self.ledger.close(self.monitor.tally, costs=workload.rewrites)
+
+    def finish(self, process: Process) -> Any:
+        """Run a process to its end, and return its result."""
+        return self.env.run(self.env.process(process))
+
+    def start(self) -> Process:
+        """The first erase, which adds no wear: the block is then at `pe_cycles`."""
+        yield from self._in_turn(self._erase, 0)
+
+    def erase(self) -> Process:
+        """Erase every wordline, which adds a cycle of wear."""
+        yield from self._in_turn(self._erase, 1)
+
+    def write(self, wordline: int | None = None) -> Process:
+        """Write new messages on a wordline, or on each in turn. Return whether they fit.
+
+        Of several blocks side by side, those that do not fit drop out while any other does.
+        """
+        return (yield from self._in_turn(self._write, self._lines(wordline)))
+
+    def update(self, wordline: int) -> Process:
+        """Write a wordline; if it does not fit, erase the block and put the others back."""
+        yield from self._in_turn(self._update, self._lines(wordline))
+
+    def refresh(self) -> Process:
+        """Read every wordline, erase the block, and write the data back."""
+        yield from self._in_turn(self._refresh)
+
+    def read(self, wordline: int | None = None) -> Process:
+        """Read and decode a wordline, or each in turn. Return the errors in each block."""
+        return (yield from self._in_turn(self._read, self._lines(wordline)))
+
+    def disturb(self, reads: int) -> Process:
+        """Serve reads that stress every wordline, without looking at what they find."""
+        yield from self._in_turn(self._disturb, reads)
+
+    def wait(self, hours: float, celsius: float | None = None) -> Process:
+        """Let time pass, at another temperature if one is given. The block stays free."""
+        before = self.clock.celsius
+        self.clock.set_temperature(before if celsius is None else celsius)
+        yield self.env.timeout(nanoseconds(hours))
+        self.clock.set_temperature(before)
+
+    def _in_turn(self, operation: Callable[..., Process], *arguments: Any) -> Process:
+        with self._resource.request() as turn:
+            yield turn
+            return (yield from operation(*arguments))
+
+    def _lines(self, wordline: int | None) -> slice:
+        if wordline is None:
+            return slice(0, self.wordlines)
+        line = as_index("wordline", wordline, self.wordlines)
+        return slice(line, line + 1)
+
+    def _busy(self, microseconds: float, times: int = 1) -> simpy.Event:
+        duration = round(microseconds * 1000) * times
+        self.ledger.spend(device_ns=duration)
+        return self.env.timeout(duration)
+
+    def _moments(self, lines: slice, microseconds: float) -> Hours:
+        """The age clock when each of these wordlines, taken in turn from now, is reached."""
+        step = microseconds * 1000 * self.clock.hours_per_ns
+        return self.clock.hours + step * np.arange(lines.stop - lines.start)
+
+    def _erase(self, wear: int) -> Process:
+        yield self._busy(self.device.erase_us)
+        self.ledger.spend(erases=1)
+        self.cells.pe_cycles += wear
+        self.cells.erase(self.clock.hours)
+
+    def _write(self, lines: slice) -> Process:
+        # Erased wordlines do not act on the writing of later ones, so they go in one step.
+        together = not self.cells.written[lines].any()
+        for run in [lines] if together else map(self._lines, range(lines.start, lines.stop)):
+            if not (yield from self._program(run)):
+                return False
+            self.ledger.forget(run)
+        return True
+
+    def _program(self, lines: slice) -> Process:
+        cells, how = self.cells, self.programming
+        erased = not cells.written[lines.start]
+        if not erased and how.rule == "fixed":
+            return False
+        moments = self._moments(lines, self.device.program_us)
+        if not erased:
+            cells.settle(lines, moments)
+        present = cells.levels(lines)
+        rows = present.reshape(-1, self._n)
+        ranks, tokens = self.monitor.draw(len(rows), None if erased else rows)
+        overshoots = how.overshoots(self.monitor.variates, present.shape).reshape(rows.shape)
+        landing, fits = how.land(rows, ranks, overshoots)
+        parts: list[Any] = [rows, landing, ranks, tokens]
+        written = [part.reshape(*present.shape[:2], -1) for part in parts]
+        if not fits.all():
+            if erased:
+                raise InputError(
+                    f"even the first write does not fit: {how.m} ranks at a gap of {how.gap:g} "
+                    f"pass the ceiling of {self.device.ceiling:g}. Lower gap, or raise the ceiling."
+                )
+            blocks = np.asarray(fits.reshape(-1, self._per_line).all(axis=1))
+            if not blocks.any():
+                return False
+            words = np.repeat(blocks, self._per_line)
+            cells.keep(words)
+            self.ledger.keep(blocks, words)
+            written = [part.compress(words, axis=1) for part in written]
+        present, landing, ranks, tokens = written
+        self.ledger.totals.add(program_pulses=cells.program(lines, present, landing, how, moments))
+        self.ledger.store(lines, ranks, tokens)
+        yield self._busy(self.device.program_us, len(moments))
+        self.written_at[lines] = [int(self.env.now)] * len(moments)
+        return True
+
+    def _update(self, lines: slice) -> Process:
+        if not (yield from self._write(lines)):
+            yield from self._refresh()
+            self.ledger.forget(lines)
+
+    def _refresh(self) -> Process:
+        lines = self._lines(None)
+        levels = yield from self._sense(lines)
+        self.ledger.lose(self.monitor.lost_in_moving(levels, self.ledger.stored(lines)[1]))
+        yield from self._erase(1)
+        # Messages are uniform, so new ones stand for the old; the ledger remembers the losses.
+        yield from self._program(lines)
+
+    def _read(self, lines: slice) -> Process:
+        levels: Floats = yield from self._sense(lines)
+        self.last_levels = levels
+        return self.ledger.count(lines, self.monitor.check(levels, *self.ledger.stored(lines)))
+
+    def _sense(self, lines: slice) -> Process:
+        if not self.cells.written[lines].all():
+            raise InputError("a wordline was read before it was written. Call write first.")
+        count = lines.stop - lines.start
+        # Each read stresses the other wordlines: some before their own turn, some after.
+        earlier = np.zeros(self.wordlines)
+        earlier[lines] = np.arange(count)
+        later = count - earlier
+        later[lines] -= 1
+        self.cells.stress(earlier)
+        self.cells.settle(lines, self._moments(lines, self.device.read_us))
+        levels = self.cells.sense(lines).reshape(-1, self._n)
+        self.cells.stress(later)
+        yield self._busy(self.device.read_us, count)
+        return levels
+
+    def _disturb(self, reads: int) -> Process:
+        self.cells.stress(reads)
+        yield self._busy(self.device.read_us, reads)

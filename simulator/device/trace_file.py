@@ -1,0 +1,102 @@
+"""Storage traces, streamed: MQSim and DiskSim text, and MSR Cambridge CSV."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from rankflash.codes.errors import InputError
+from rankflash.codes.text import open_text, parse_number
+
+MAX_TRACE_BYTES = 64 * 2**30
+MAX_LINE = 4096
+MAX_TITLE_LINES = 10
+SECTOR_BYTES = 512
+
+_TYPES = {"0": True, "1": False, "write": True, "read": False, "w": True, "r": False}
+_FORMATS = (
+    "Write 'time_ns device start_sector sectors type', with type 0 for a write and 1 for a read, "
+    "or 'Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime'."
+)
+_MSR_HEADER = ["timestamp", "hostname", "disknumber", "type", "offset", "size", "responsetime"]
+
+
+class Access(NamedTuple):
+    time_ns: int
+    is_write: bool
+    offset: int
+    size: int
+
+
+def read_trace(path: Path) -> Iterator[Access]:
+    """Yield the requests in the file's order. Titles and a header may stand before the first."""
+    started, columns = False, list(range(len(_MSR_HEADER)))
+    with open_text(path, MAX_TRACE_BYTES) as file:
+        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), start=1):
+            fields = _fields(line)
+            if not fields:
+                continue
+            if not started and number <= MAX_TITLE_LINES and _is_title(fields):
+                names = [re.sub(r"[\W_]", "", field.casefold()) for field in fields]
+                if set(_MSR_HEADER) <= set(names):
+                    columns = [names.index(name) for name in _MSR_HEADER]
+                continue
+            try:
+                access = _access(fields, columns)
+            except InputError as error:
+                shown = line.strip()[:100]
+                raise InputError(
+                    f"{path.name}, line {number}: {error} ({shown!r}). {_FORMATS}"
+                ) from None
+            started = True
+            yield access
+    if not started:
+        raise InputError(f"{path.name} holds no requests. {_FORMATS}")
+
+
+def _fields(line: str) -> list[str]:
+    line = line.partition("#")[0].strip().strip("\x1a\ufeff")
+    if ";" in line or "," in line:
+        separator = ";" if ";" in line else "\t" if "\t" in line else ","
+        parts = re.findall(rf'(?:^|{separator})\s*("[^"]*"|[^{separator}]*)', line)
+        fields = [part.strip().strip('"').strip() for part in parts]
+        while fields and not fields[-1]:
+            fields.pop()
+        return fields
+    return [part.strip('"') for part in line.split()]
+
+
+def _is_title(fields: list[str]) -> bool:
+    """A line of words; one that looks like a damaged request is not let off as a title."""
+    numbers = sum(bool(re.fullmatch(r"[-+\d.,eE]*\d", field)) for field in fields)
+    return numbers < 3 and not (numbers and fields[0][:1].isdigit())
+
+
+def _access(fields: list[str], columns: list[int]) -> Access:
+    if len(fields) == 5:
+        time, device, start, length, kind = fields
+        _whole("device", device)
+        time_unit, size_unit = 1, SECTOR_BYTES
+    elif len(fields) == max(columns) + 1:
+        time, _, _, kind, start, length, _ = (fields[column] for column in columns)
+        time_unit, size_unit = 100, 1
+    else:
+        raise InputError(f"it has {len(fields)} fields, not 5 or 7")
+    if kind.lower() not in _TYPES:
+        raise InputError(f"the type {kind!r} is neither a read nor a write")
+    offset, size = _whole("address", start) * size_unit, _whole("size", length) * size_unit
+    return Access(_whole("time", time) * time_unit, _TYPES[kind.lower()], offset, size)
+
+
+def _whole(name: str, text: str) -> int:
+    if text.isascii() and text.isdigit():
+        return int(text)
+    try:
+        value = parse_number(text)
+    except InputError:
+        raise InputError(f"the {name} {text!r} is not a number") from None
+    if value < 0 or value != int(value):
+        raise InputError(f"the {name} {text!r} is not a whole number from 0 up")
+    if isinstance(value, float) and value > 1e15:
+        raise InputError(f"the {name} {text!r} has lost digits, as in a spreadsheet")
+    return int(value)

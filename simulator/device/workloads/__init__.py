@@ -1,0 +1,1 @@
+"""One file for each workload; the registry lists them."""

@@ -1,0 +1,92 @@
+"""Replay a storage trace."""
+
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from rankflash.channels.device import Device
+from rankflash.channels.laws.programming import Rule
+from rankflash.channels.laws.temperature import acceleration
+from rankflash.codes.errors import InputError
+from rankflash.codes.keys import Positive, PositiveCount
+from rankflash.simulator.device.clock import NS_PER_HOUR, nanoseconds
+from rankflash.simulator.device.flash_block import FlashBlock
+from rankflash.simulator.device.serving import Request, serve
+from rankflash.simulator.device.trace_file import Access, read_trace
+from rankflash.simulator.device.workload import Celsius, Gap, Hours, Process, Workload
+
+
+class Trace(Workload):
+    """Play `file` `repeat` times in a row, with its pages folded onto the wordlines."""
+
+    rewrites = True
+
+    def __init__(
+        self,
+        file: Path,
+        repeat: Annotated[int, Field(ge=1, le=10**6)] = 1,
+        time_scale: Positive = 1,
+        page_bytes: PositiveCount = 8192,
+        scrub_hours: Hours = 0,
+        celsius: Celsius = 25,
+        programming: Rule | None = None,
+        gap: Gap | None = None,
+    ) -> None:
+        self.file = file
+        self.repeat = repeat
+        self.time_scale = time_scale
+        self.page_bytes = page_bytes
+        self.scrub_hours = scrub_hours
+        self.celsius = celsius
+        self.programming = programming
+        self.gap = gap
+        self._survey()
+
+    def _survey(self) -> None:
+        """Check the whole file before anything runs, and note what it holds."""
+        self.reads = self.writes = 0
+        for access in self._accesses():
+            if not self.reads + self.writes:
+                self._first_ns = last_ns = access.time_ns
+            self._first_ns = min(self._first_ns, access.time_ns)
+            last_ns = max(last_ns, access.time_ns)
+            self.reads += not access.is_write
+            self.writes += access.is_write
+        self._span_ns = last_ns - self._first_ns
+
+    def _accesses(self) -> Iterator[Access]:
+        """Stream the file, which must hold the same requests every time."""
+        digest = hashlib.sha256()
+        for access in read_trace(self.file):
+            digest.update(b"%d %d %d %d," % access)
+            yield access
+        if self.content not in (None, digest.hexdigest()):
+            raise InputError(f"{self.file.name} changed during the run. Run again.")
+        self.content = digest.hexdigest()
+
+    def conditions(self, device: Device) -> dict[str, float]:
+        hours = self._span_ns * self.time_scale * self.repeat / NS_PER_HOUR
+        age = min(hours, self.scrub_hours or hours)
+        return {
+            "hours": age * acceleration(device, self.celsius),
+            "reads": self.reads * self.repeat,
+        }
+
+    def process(self, block: FlashBlock) -> Process:
+        queue = self._requests(block.wordlines)
+        yield from serve(block, [queue], self.celsius, nanoseconds(self.scrub_hours))
+        block.monitor.tally.add(replays=1)
+        block.monitor.tally.lower(trace_reads=self.reads, trace_writes=self.writes)
+
+    def _requests(self, wordlines: int) -> Iterator[Request]:
+        for lap in range(self.repeat):
+            for access in self._accesses():
+                first = access.offset // self.page_bytes
+                last = (access.offset + max(access.size, 1) - 1) // self.page_bytes
+                pages = range(first, min(last + 1, first + wordlines))
+                elapsed = access.time_ns - self._first_ns + lap * self._span_ns
+                lines = [page % wordlines for page in pages]
+                yield Request(round(elapsed * self.time_scale), access.is_write, lines)

@@ -1,0 +1,29 @@
+"""The ways to estimate a point, by the value of `method` in [estimator]."""
+
+from rankflash.codes.registry import Registry
+from rankflash.codes.stream import Stream
+from rankflash.simulator.estimate.simulation import Simulation
+from rankflash.simulator.estimate.tally import Tally
+
+ESTIMATORS: "Registry[type[Estimator]]" = Registry(
+    "method",
+    "rankflash.simulator.estimate",
+    {
+        "monte-carlo": "monte_carlo:MonteCarlo",
+    },
+)
+
+
+class Estimator:
+    """Splits a point's work into numbered batches, which depend on the point alone."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        """Raise InputError for a simulation that the method cannot handle, but start no work."""
+        self.simulation = simulation
+
+    def batch_size(self, number: int) -> int:
+        """Return the work in a batch, in any unit that is the same for all of the point's."""
+        return 1
+
+    def run_batch(self, stream: Stream, number: int, wants_failures: bool) -> Tally:
+        raise NotImplementedError

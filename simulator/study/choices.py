@@ -1,0 +1,90 @@
+"""One table of a config, expanded into each setting that its lists sweep over."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rankflash.codes.errors import InputError, either, plain_name
+from rankflash.codes.keys import Key, keys_of, named
+from rankflash.codes.registry import Registry
+from rankflash.simulator.study.config import Table, swept_values
+from rankflash.simulator.study.extensions import extension_of
+from rankflash.simulator.study.point import Part
+
+MAX_POINTS = 100_000
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One setting of a table."""
+
+    place: str
+    """Where it stands in the config, for errors."""
+    part: Part
+    shown: dict[str, Any]
+    """Its keys as results show them: without the paths of this machine."""
+    extras: dict[str, Any]
+    """The keys that belong to the config and not to the class, such as `label`."""
+
+
+def expand(
+    place: str,
+    table: Table,
+    registry: Registry[Any],
+    folder: Path,
+    extras: tuple[str, ...] = ("label",),
+    default: str | None = None,
+) -> list[Choice]:
+    """Return each setting; the first key varies slowest. `registry.kind` is the naming key."""
+    naming = [key for key in table if plain_name(key) == registry.kind]
+    if not naming and default is None:
+        raise InputError(f"the key {registry.kind!r} is missing. Set it to {either(registry)}.")
+    choices = []
+    for spelling in swept_values(registry.kind, table[naming[0]] if naming else default):
+        name = registry.match(spelling)
+        cls, extension = registry[name], extension_of(registry, name)
+        keys = keys_of(cls)
+        given = named(table, [*keys, *extras, registry.kind])
+        given.pop(registry.kind, None)
+        swept = {
+            key: [keys.get(key, Key(key)).check(each) for each in _values(keys, key, value)]
+            for key, value in given.items()
+        }
+        check_size(math.prod(map(len, swept.values())))
+        for setting in itertools.product(*swept.values()):
+            pairs = dict(zip(swept, setting, strict=True))
+            values = {key: value for key, value in pairs.items() if key in keys}
+            shown = {key: _shown(keys[key], value) for key, value in values.items()}
+            for key, value in values.items():
+                if keys[key].takes_path and value is not None:
+                    values[key] = str(getattr(cls, "locate", _locate)(Path(value), folder))
+            own = {key: value for key, value in pairs.items() if key not in keys}
+            choices.append(Choice(place, Part(registry.kind, name, values, extension), shown, own))
+    return choices
+
+
+def check_size(points: int) -> None:
+    if points > MAX_POINTS:
+        raise InputError(
+            f"the sweep has {points:,} points; the limit is {MAX_POINTS:,}. Shorten its lists."
+        )
+
+
+def _values(keys: dict[str, Key], key: str, value: Any) -> list[Any]:
+    return swept_values(key, value, takes_list=key in keys and keys[key].takes_list)
+
+
+def _locate(path: Path, folder: Path) -> Path:
+    return folder / path.expanduser()
+
+
+def _shown(key: Key, value: Any) -> Any:
+    if key.takes_path and value is not None:
+        return Path(value).name if Path(value).is_absolute() else Path(value).as_posix()
+    if isinstance(value, list | tuple):
+        return " ".join(str(_shown(key, each)) for each in value)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return int(value)
+    return value if isinstance(value, int | float | None) else str(value)

@@ -1,0 +1,78 @@
+"""The [[codes]] of a config: built, labelled, and matched in rate where they ask for it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rankflash.codes.code import Code
+from rankflash.codes.errors import InputError, located, match_name
+from rankflash.codes.keys import bind, keys_of
+from rankflash.codes.registry import DECODERS, FAMILIES
+from rankflash.simulator.study.choices import Choice
+from rankflash.simulator.study.extensions import Extension, extension_of
+from rankflash.simulator.study.point import Built
+
+CODE_EXTRAS = ("label", "decoder", "match_rate")
+
+
+@dataclass(frozen=True)
+class CodeChoice:
+    place: str
+    built: Built
+    decoder: str
+    decoder_extension: Extension | None
+    columns: dict[str, Any]
+
+
+def build_codes(choices: list[Choice]) -> list[CodeChoice]:
+    """Build each code, in the config's order."""
+    plain = {i: _build(each) for i, each in enumerate(choices) if "match_rate" not in each.extras}
+    rivals = list(plain.values())
+    return [plain.get(i) or _build(_matched(each, rivals)) for i, each in enumerate(choices)]
+
+
+def _build(choice: Choice) -> CodeChoice:
+    with located(choice.place, "."):
+        built = choice.part.build()
+        code: Code = built.instance
+        decoder = code.decoder(choice.extras.get("decoder"))
+    added = [name for name, spec in DECODERS.added.items() if spec is decoder.spec]
+    keys = ", ".join(f"{key}={value}" for key, value in choice.shown.items())
+    columns = {
+        "code": str(choice.extras.get("label", f"{code.name} ({keys})" if keys else code.name)),
+        "family": code.name,
+        "n": code.n,
+        "r": code.r or None,
+        "d": code.distance,
+        "decoder": decoder.name,
+        "bits_per_cell": code.bits_per_cell,
+        "ranks": code.m,
+        "corrects": decoder.corrects,
+        "decoder_reads": decoder.reads,
+    }
+    columns |= {f"code.{k}": value for k, value in choice.shown.items() if k not in ("n", "r", "d")}
+    extension = extension_of(DECODERS, added[0]) if added else None
+    return CodeChoice(choice.place, built, decoder.name, extension, columns)
+
+
+def _matched(choice: Choice, rivals: list[CodeChoice]) -> Choice:
+    """Return the choice with the largest `t` that stores as much as the code it names."""
+    family: Any = FAMILIES[choice.part.name]
+    with located(choice.place, "."):
+        if not hasattr(family, "strongest_t"):
+            raise InputError(f"match_rate is for BCH families, not {choice.part.name}. Remove it.")
+        if "t" in choice.part.values:
+            raise InputError("match_rate takes the place of t. Remove one of the two.")
+        rates: dict[str, set[float]] = {}
+        for rival in rivals:
+            rates.setdefault(rival.columns["code"], set()).add(rival.columns["bits_per_cell"])
+        label = str(choice.extras["match_rate"])
+        label = label if label in rates else match_name(label, rates, "label for match_rate")
+        if len(rates[label]) > 1:
+            raise InputError(
+                f"match_rate = {label!r} names codes of {len(rates[label])} different rates. "
+                "Give the one to match a [[codes]] table and a label of its own."
+            )
+        others = {name: key for name, key in keys_of(family).items() if name != "t"}
+        t = {"t": family.strongest_t(min(rates[label]), **bind(others, choice.part.values))}
+    part = replace(choice.part, values=choice.part.values | t)
+    return replace(choice, part=part, shown=choice.shown | t)

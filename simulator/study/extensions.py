@@ -1,0 +1,112 @@
+"""Families, decoders, channels and workloads that are not built in: their identity and travel."""
+
+import hashlib
+import inspect
+import sys
+import types
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from rankflash.channels.registry import CHANNELS
+from rankflash.codes.decoder import DecoderSpec
+from rankflash.codes.registry import DECODERS, FAMILIES, Registry
+from rankflash.simulator.device.workload import WORKLOADS
+from rankflash.simulator.study.plugins import PluginSource
+
+REGISTRIES: dict[str, Registry[Any]] = {
+    registry.kind: registry for registry in (FAMILIES, DECODERS, CHANNELS, WORKLOADS)
+}
+
+
+@dataclass(frozen=True)
+class Extension:
+    """A registered entry, packed so that a worker can register it too."""
+
+    kind: str
+    name: str
+    fingerprint: str
+    """Changes whenever the entry's source does."""
+    plugins: tuple[PluginSource, ...]
+    pickled: bytes
+
+    def install(self) -> None:
+        for plugin in self.plugins:
+            if plugin.module_name not in sys.modules:
+                plugin.load()
+        REGISTRIES[self.kind].add(self.name, cloudpickle.loads(self.pickled))
+
+
+def extension_of(registry: Registry[Any], name: str) -> Extension | None:
+    """Pack the named entry, unless it is built in."""
+    if name in registry.built_in:
+        return None
+    entry = registry[name]
+    written = [entry.written_as] if isinstance(entry, DecoderSpec) else entry.__mro__
+    digest, plugins = hashlib.sha256(), []
+    for part in written:
+        module = sys.modules.get(part.__module__)
+        if plugin := getattr(module, "__plugin_source__", None):
+            plugins.append(plugin)
+            digest.update(plugin.module_name.encode())
+        elif part.__module__.partition(".")[0] not in ("rankflash", *sys.stdlib_module_names):
+            for piece in _source_of(part):
+                digest.update(piece)
+    pickled = cloudpickle.dumps(entry)
+    return Extension(registry.kind, name, digest.hexdigest(), tuple(plugins), pickled)
+
+
+def _source_of(part: Any) -> Iterator[bytes]:
+    """Yield the files of its package or, from a script or a notebook, all that it refers to."""
+    package = sys.modules.get(part.__module__.partition(".")[0])
+    file = getattr(package, "__file__", None)
+    folders = list(getattr(package, "__path__", ()))
+    if part.__module__ == "__main__" or not (file or folders) or "<locals>" in part.__qualname__:
+        yield from _reachable(part, part.__module__, set())
+    elif folders:
+        yield from (p.read_bytes() for top in folders for p in sorted(Path(top).rglob("*.py")))
+    elif file:
+        yield Path(file).read_bytes()
+
+
+def _reachable(value: Any, module: str, seen: set[int]) -> Iterator[bytes]:
+    is_definition = inspect.isclass(value) or inspect.isfunction(value)
+    value = value if is_definition else inspect.unwrap(value)
+    parts: list[Any] = []
+    if isinstance(value, types.CodeType):
+        yield value.co_code
+        parts = [*value.co_consts, *value.co_names]
+    elif inspect.isclass(value) or inspect.isfunction(value):
+        yield value.__qualname__.encode()
+        if value.__module__ == module and id(value) not in seen:
+            seen.add(id(value))
+            parts = _members(value)
+    elif isinstance(value, property | DecoderSpec):
+        parts = [value.fget if isinstance(value, property) else value.written_as]
+    elif isinstance(value, list | tuple | dict):
+        parts = list(value.items() if isinstance(value, dict) else value)
+    elif isinstance(value, set | frozenset):
+        parts = sorted(value, key=repr)
+    elif hasattr(value, "func"):
+        parts = [value.func, getattr(value, "args", ()), getattr(value, "keywords", {})]
+    else:
+        yield value.__name__.encode() if inspect.ismodule(value) else cloudpickle.dumps(value)
+    for part in parts:
+        yield from _reachable(part, module, seen)
+
+
+def _members(definition: Any) -> list[Any]:
+    if inspect.isclass(definition):
+        members = vars(definition).items()
+        return [pair for pair in members if callable(pair[1]) or not pair[0].startswith("__")]
+    used = [definition.__globals__.get(name) for name in _names_in(definition.__code__)]
+    captured = [cell.cell_contents for cell in definition.__closure__ or ()]
+    return [definition.__code__, definition.__defaults__, definition.__kwdefaults__, used, captured]
+
+
+def _names_in(code: types.CodeType) -> list[str]:
+    inner = (const for const in code.co_consts if isinstance(const, types.CodeType))
+    return [*code.co_names, *(name for const in inner for name in _names_in(const))]

@@ -13,9 +13,10 @@ from rankflash.codes.text import open_text, parse_number
 MAX_NUMBERS = 2**22
 """The most numbers in one file."""
 
-_MARKS = "\"'\u2018\u2019\u201c\u201d\ufeff\u200b\x1a()[]{}"
+_MARKS = "\"'\u2018\u2019\u201c\u201d\ufeff\u200b\x1a`()[]{}"
 _FIELD = re.compile(rf"[^\s,;|{re.escape(_MARKS)}]+")
 _FIELD_WITH_COMMA = re.compile(rf"[^\s;|{re.escape(_MARKS)}]+")
+_COMMENT = re.compile(r"#(?!N/A|(REF|VALUE|DIV/0|NUM|NULL)!|NAME\?).*")  # not a spreadsheet's error
 _BRACED = re.compile(r"\{[^{}]*\}")
 
 
@@ -40,7 +41,7 @@ def read_rows(path: Path, *, decimal_commas: bool = False) -> list[Row]:
     total = 0
     with open_text(path) as file:
         for line, whole_text in enumerate(file, 1):
-            text = whole_text.partition("#")[0]
+            text = _COMMENT.sub("", whole_text)
             keeps_commas = decimal_commas and ";" in text.strip().strip(";")
             fields = (_FIELD_WITH_COMMA if keeps_commas else _FIELD).findall(text)
             total += len(fields)

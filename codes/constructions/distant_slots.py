@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rankflash.codes.algebra.locator import FAILED
 from rankflash.codes.algebra.reed_solomon import ReedSolomon
 from rankflash.codes.arrays import Flags, Floats, Ints
-from rankflash.codes.constructions.slot_codes import AnySlots, class_starts, spans_of
+from rankflash.codes.constructions.slot_codes import AnySlots, class_lengths, class_starts, spans_of
 from rankflash.codes.constructions.token_code import join_message, split_message
 from rankflash.codes.decoder import Decoded
 from rankflash.codes.decoders.listing import count_mismatches
@@ -38,11 +38,12 @@ class GreedySlots(AnySlots):
         self.steps = sum(table.size for table in self._tables)
 
     @staticmethod
-    def exists(lengths: Sequence[int], d: int) -> bool:
+    def exists(n: int, d: int) -> bool:
         """Return whether the code can be built and has two words or more."""
-        return greedy_is_feasible(lengths[0], 1) and any(
-            sum(length for length in bundle if length > 1) >= d for bundle in _bundles(lengths)
-        )
+        # Classes of two cells give a bundle the most cells that can move.
+        if d > 2 * math.log2(_MAX_BUNDLE_VECTORS) or not greedy_is_feasible(-(-n // d), 1):
+            return False
+        return any(sum(k for k in bundle if k > 1) >= d for bundle in _bundles(class_lengths(n, d)))
 
     def slots_of(self, message: int) -> Ints:
         return self._rows(split_message(message, self.radices))
@@ -135,8 +136,8 @@ class ReedSolomonSlots(AnySlots):
         self._width = sum(lengths)
 
     @staticmethod
-    def exists(lengths: Sequence[int], d: int) -> bool:
-        return lengths[-1] > 1 and lengths[d - 2] >= _symbol_shape(sum(lengths), d)[1]
+    def exists(n: int, d: int) -> bool:
+        return n >= 2 * d and len(range(d - 2, n, d)) >= _symbol_shape(n, d)[1]
 
     def slots_of(self, message: int) -> Ints:
         return self._with_checks(super().slots_of(message)[None])[0]

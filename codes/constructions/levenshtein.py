@@ -1,33 +1,18 @@
 """Levenshtein's perfect permutation code, of Ulam distance 2."""
 
-import math
-
 import numpy as np
 
 from rankflash.codes.arrays import Ints
-from rankflash.codes.code import regular
-from rankflash.codes.constructions.token_code import TokenCode
+from rankflash.codes.constructions.token_code import DataOrderCode
 from rankflash.codes.decoder import Decoded, decoder
-from rankflash.codes.enumeration import index_of, word_at
 from rankflash.codes.jit import inlined, kernel
-from rankflash.codes.stream import Stream
 
 
-class Levenshtein(TokenCode):
+class Levenshtein(DataOrderCode):
     """The (n - 1)! orders whose ascent positions, counted from 1, sum to 0 modulo `n`."""
 
     def __init__(self, n: int) -> None:
-        super().__init__(regular(n, 1), size=math.factorial(n - 1), distance=2)
-
-    # A token is the order without the last cell.
-    def token_of(self, message: int) -> Ints:
-        return word_at(message, (1,) * (self.n - 1)).astype(np.int16)
-
-    def message_of(self, token: Ints) -> int:
-        return index_of(token)
-
-    def draw_tokens(self, stream: Stream, words: int) -> Ints:
-        return stream.shuffled(np.arange(self.n - 1), words)
+        super().__init__(n, n - 1, metric="ulam", distance=2)
 
     def words_of(self, tokens: Ints) -> Ints:
         return _insert_last(tokens)

@@ -5,16 +5,15 @@ from functools import lru_cache
 import numpy as np
 
 from rankflash.codes.arrays import Ints
-from rankflash.codes.constructions.token_code import TokenCode
+from rankflash.codes.constructions.token_code import NumberTokens, TokenCode
 from rankflash.codes.decoders.nearest import nearest
 from rankflash.codes.pairwise import distances_from
-from rankflash.codes.stream import Stream
 
 MAX_TABLE_WORDS = 2**15 - 1
 """The most words whose numbers fit a token."""
 
 
-class ListedCode(TokenCode):
+class ListedCode(NumberTokens, TokenCode):
     """Message k is row k of `words`, and its token is k."""
 
     def __init__(self, words: Ints, *, distance: int, corrects: int, metric: str = "ulam") -> None:
@@ -26,15 +25,6 @@ class ListedCode(TokenCode):
             distance=distance,
             corrects=corrects,
         )
-
-    def token_of(self, message: int) -> Ints:
-        return np.array([message], np.int16)
-
-    def message_of(self, token: Ints) -> int:
-        return int(token[0])
-
-    def draw_tokens(self, stream: Stream, words: int) -> Ints:
-        return stream.generator.integers(self.size, size=(words, 1), dtype=np.int16)
 
     def words_of(self, tokens: Ints) -> Ints:
         return self.words.take(tokens[:, 0], axis=0)

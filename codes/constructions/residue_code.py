@@ -5,7 +5,7 @@ import numpy as np
 from rankflash.codes.arrays import Floats, Ints
 from rankflash.codes.code import regular
 from rankflash.codes.constructions.distant_slots import GreedySlots, ReedSolomonSlots
-from rankflash.codes.constructions.slot_codes import AnySlots, EvenSlots
+from rankflash.codes.constructions.slot_codes import AnySlots, EvenSlots, class_lengths
 from rankflash.codes.constructions.token_code import TokenCode, never_gave_up
 from rankflash.codes.decoder import Decoded, decoder, no_guarantee
 from rankflash.codes.stream import Stream
@@ -17,7 +17,7 @@ def residue_code_exists(n: int, d: int) -> bool:
     """Return whether there is a code of two words or more, for an odd `d` from 3."""
     if d == 3 or n <= d:
         return n >= d + 2
-    return any(kind.exists(_class_lengths(n, d), d) for kind in _DISTANT_SLOTS)
+    return any(kind.exists(n, d) for kind in _DISTANT_SLOTS)
 
 
 class ResidueCode(TokenCode):
@@ -28,12 +28,12 @@ class ResidueCode(TokenCode):
     """
 
     def __init__(self, n: int, d: int) -> None:
-        lengths = _class_lengths(n, d)
+        lengths = class_lengths(n, d)
         self._slots: AnySlots
         if d == 3:
             self._slots = EvenSlots(lengths)
         else:
-            codes = [kind(lengths, d) for kind in _DISTANT_SLOTS if kind.exists(lengths, d)]
+            codes = [kind(lengths, d) for kind in _DISTANT_SLOTS if kind.exists(n, d)]
             self._slots = max(codes, key=lambda slots: slots.size)
         self._by_class = np.argsort(np.arange(n) % d, kind="stable")
         self._by_cell = np.argsort(self._by_class)
@@ -70,7 +70,3 @@ class ResidueCode(TokenCode):
     def _soft(self, levels: Floats) -> Decoded:
         """Maximum likelihood under Gaussian noise."""
         return never_gave_up(self._slots.likeliest(levels.take(self._by_class, axis=1)))
-
-
-def _class_lengths(n: int, d: int) -> list[int]:
-    return [len(range(residue, n, d)) for residue in range(d)]

@@ -60,6 +60,11 @@ class AnySlots:
         return [index_of(slots[span]) if span.start < span.stop else 0 for span in self.spans]
 
 
+def class_lengths(n: int, d: int) -> list[int]:
+    """Return how many of `n` cells have each residue modulo `d`."""
+    return [len(range(residue, n, d)) for residue in range(d)]
+
+
 def spans_of(lengths: Sequence[int]) -> list[slice]:
     """Return the slices that cut a row into parts of these lengths."""
     return [slice(*ends) for ends in pairwise(np.cumsum([0, *lengths]).tolist())]

@@ -1,13 +1,15 @@
 """A base for families whose encoder works on batches of tokens."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rankflash.codes.arrays import Flags, Floats, Ints
-from rankflash.codes.code import Code
+from rankflash.codes.code import Code, regular
 from rankflash.codes.decoder import Decoded
+from rankflash.codes.enumeration import index_of, word_at
 from rankflash.codes.readout import Readout
 from rankflash.codes.representations import Word
 from rankflash.codes.stream import Stream
@@ -43,6 +45,39 @@ class TokenCode(Code):
         tokens, unreadable = self.decoder()(Readout(self, order=order))
         tokens[unreadable] = self.token_of(0)
         return tokens, gave_up | unreadable | (self.words_of(tokens) != words).any(axis=1)
+
+
+class DataOrderCode(TokenCode):
+    """A permutation code whose token is any order of its first `data_cells` cells."""
+
+    def __init__(self, n: int, data_cells: int, *, metric: str, distance: int) -> None:
+        self._data_cells = data_cells
+        size = math.factorial(data_cells)
+        super().__init__(regular(n, 1), size=size, metric=metric, distance=distance)
+
+    def token_of(self, message: int) -> Ints:
+        return word_at(message, (1,) * self._data_cells).astype(np.int16)
+
+    def message_of(self, token: Ints) -> int:
+        return index_of(token)
+
+    def draw_tokens(self, stream: Stream, words: int) -> Ints:
+        return stream.shuffled(np.arange(self._data_cells), words)
+
+
+class NumberTokens:
+    """Tokens that are just the message, for a `size` below 2**15."""
+
+    size: int
+
+    def token_of(self, message: int) -> Ints:
+        return np.array([message], np.int16)
+
+    def message_of(self, token: Ints) -> int:
+        return int(token[0])
+
+    def draw_tokens(self, stream: Stream, words: int) -> Ints:
+        return stream.generator.integers(self.size, size=(words, 1), dtype=np.int16)
 
 
 def never_gave_up(tokens: Ints) -> Decoded:

@@ -38,7 +38,7 @@ class Chebyshev(TokenCode):
         reachable = divisors(m)[:-1]
         if not reachable or d > reachable[-1]:
             fix = advice(d=(d, reachable), n=(n, range(2 * d * r, MAX_CELLS + 1, d * r)))
-            raise InputError(f"d = {d} needs a divisor of n / r = {m} from d to {m // 2}. {fix}")
+            raise InputError(f"d = {d} needs a proper divisor of n / r = {m} from {d} up. {fix}")
         d = min(k for k in reachable if k >= d)
         self._class_counts = (r,) * (m // d)
         self._class_rank_at = sorted_ranks(self._class_counts)

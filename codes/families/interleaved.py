@@ -142,10 +142,9 @@ def _largest_component(n: int, r: int, d: int | None, kind: str | None) -> tuple
 
     names = possible(m, wanted)
     if not names:
-        lengths = range(max(1, m - 200), min(max(m, 8 * wanted) + 200, MAX_CELLS // r) + 1)
         fix = advice(
-            d=(wanted, [k for k in range(1, min(wanted, m, 200) + 1) if possible(m, k)]),
-            n=(n, [k * r for k in lengths if possible(k, wanted)]),
+            d=(wanted, [k for k in range(1, min(wanted, m) + 1) if possible(m, k)]),
+            n=(n, [k for k in range(r, MAX_CELLS + 1, r) if possible(k // r, wanted)]),
             r=(r, [k for k in divisors(n) if possible(n // k, wanted)]),
         )
         raise InputError(

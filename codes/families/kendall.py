@@ -1,23 +1,18 @@
 """The systematic code of Zhou, Jiang and Bruck that corrects one adjacent swap."""
 
-import math
-
 import numpy as np
 
 from rankflash.codes.algebra.field import is_prime
 from rankflash.codes.arrays import MAX_CELLS, Ints
-from rankflash.codes.code import regular
 from rankflash.codes.constructions.parameters import advice, require_distance, require_equal
-from rankflash.codes.constructions.token_code import TokenCode
+from rankflash.codes.constructions.token_code import DataOrderCode
 from rankflash.codes.decoder import Decoded, decoder
-from rankflash.codes.enumeration import index_of, word_at
 from rankflash.codes.errors import InputError
 from rankflash.codes.jit import inlined, kernel
 from rankflash.codes.keys import CellCount
-from rankflash.codes.stream import Stream
 
 
-class Kendall(TokenCode):
+class Kendall(DataOrderCode):
     """Any order of k = n - 2 cells, and two check cells; k or k + 1 is prime. Kendall distance 3.
 
     >>> Kendall(n=6).size
@@ -36,17 +31,7 @@ class Kendall(TokenCode):
             lengths = filter(_prime_for, range(n - 100, min(n + 100, MAX_CELLS) + 1))
             fix = advice(n=(n, lengths))
             raise InputError(f"n = {n} must be 4 or more, with n - 2 or n - 1 prime. {fix}")
-        super().__init__(regular(n, 1), size=math.factorial(n - 2), metric="kendall", distance=3)
-
-    # A token is the order of the data cells.
-    def token_of(self, message: int) -> Ints:
-        return word_at(message, (1,) * (self.n - 2)).astype(np.int16)
-
-    def message_of(self, token: Ints) -> int:
-        return index_of(token)
-
-    def draw_tokens(self, stream: Stream, words: int) -> Ints:
-        return stream.shuffled(np.arange(self.n - 2), words)
+        super().__init__(n, n - 2, metric="kendall", distance=3)
 
     def words_of(self, tokens: Ints) -> Ints:
         return _encode(tokens, self._prime)

@@ -10,7 +10,12 @@ from numpy.typing import ArrayLike
 from rankflash.codes.arrays import Flags, Floats, Ints
 from rankflash.codes.code import Code, regular
 from rankflash.codes.constructions.parameters import require_distance, require_equal
-from rankflash.codes.constructions.token_code import join_message, never_gave_up, split_message
+from rankflash.codes.constructions.token_code import (
+    NumberTokens,
+    join_message,
+    never_gave_up,
+    split_message,
+)
 from rankflash.codes.decoder import Decoded, decoder
 from rankflash.codes.enumeration import word_at
 from rankflash.codes.errors import InputError
@@ -93,7 +98,7 @@ class Rewrite(Code):
         return self._read(ranks_by_level(levels, self.rank_at))
 
 
-class _Matchings:
+class _Matchings(NumberTokens):
     """En Gad, Yaakobi, Jiang and Bruck's code. A token is the message.
 
     A message picks a perfect matching of the six cells, and the ranks of the four cells outside
@@ -101,15 +106,6 @@ class _Matchings:
     """
 
     size = 30
-
-    def token_of(self, message: int) -> Ints:
-        return np.array([message], np.int16)
-
-    def message_of(self, token: Ints) -> int:
-        return int(token[0])
-
-    def draw_tokens(self, stream: Stream, words: int) -> Ints:
-        return stream.generator.integers(self.size, size=(words, 1), dtype=np.int16)
 
     def write(self, tokens: Ints, order: Ints) -> Ints:
         words, _ = _matching_tables()

@@ -110,7 +110,7 @@ class Steiner(TokenCode):
         """The paper's rule: each rank takes the block that has all but `corrects` of its cells."""
         return _match_blocks(ranks, self._blocks, self.corrects)
 
-    @decoder("soft", "levels", corrects=no_guarantee, steps=lambda code: 2 * code.classes * code.n)
+    @decoder("soft", "levels", corrects=no_guarantee, steps=lambda code: 5 * code.classes * code.n)
     def _soft(self, levels: Floats) -> Decoded:
         """Sort each class's blocks by summed level, and keep the best class: maximum likelihood."""
         rows = max(1, _SUMS_AT_ONCE // (self.classes * self.m))

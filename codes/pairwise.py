@@ -17,7 +17,7 @@ def distances_from(word: ArrayLike, words: ArrayLike, metric: str) -> Distances:
     >>> distances_from([0, 0, 1, 1], [[0, 1, 0, 1], [1, 1, 0, 0]], "ulam").tolist()
     [1, 2]
     """
-    centre, others = np.array(word, np.int16), np.require(words, np.int16, "CW")
+    centre, others = np.array(word, np.int16), np.require(words, np.int16, ["C", "W"])
     order = np.argsort(centre, kind="stable").astype(np.int16)
     ranks = int(max(centre.max(), others.max(initial=0))) + 1
     return batch_distances(centre, order, others, ranks, metric_number(metric))

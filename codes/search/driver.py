@@ -128,7 +128,7 @@ class Search:
                 code = make_code(family, n=self.n, r=self.r, d=self.d)
             except InputError:
                 continue
-            if code.size * self.n > _MOST_CELLS_ENCODED:
+            if code.size > min(self.most_words, _MOST_CELLS_ENCODED // self.n):
                 known = self.unlisted
                 self.unlisted = known if known and known.size >= code.size else code
             elif code.size > len(self.words):

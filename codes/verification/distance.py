@@ -75,6 +75,8 @@ def _hunt(code: Code, closest: ClosestPair, stream: Stream) -> None:
         neighbours = encoded(code, _messages_near(centre, code.size, count, stream))
         closest.compare(neighbours + drawn(code, stream, count))
         _compare_misreadings(code, closest, _ever_worse_reads(code, neighbours, stream), count)
+        if closest.distance in (0, 1):
+            return
     before = None
     while closest.words is not None and closest.distance != before:
         before = closest.distance

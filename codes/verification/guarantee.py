@@ -12,7 +12,14 @@ from rankflash.codes.metrics import order_distance, ulam_distance
 from rankflash.codes.stream import Stream
 from rankflash.codes.text import integer_text
 from rankflash.codes.verification.patterns import slip_patterns, translocation_patterns
-from rankflash.codes.verification.reads import Reads, disturbed, orders_between, rising, slipped
+from rankflash.codes.verification.reads import (
+    Reads,
+    disturbed,
+    orders_between,
+    rising,
+    shifted,
+    slipped,
+)
 from rankflash.codes.verification.words import Words, drawn, spaced
 
 _STEPS = 3 * 10**9  # nanoseconds, roughly; counting steps and not time keeps a verdict repeatable
@@ -55,6 +62,21 @@ def try_decoder(
             trials.witness = _witness(decoder, reads, row, None if gave_up[row] else tokens[row])
             return trials
     return trials
+
+
+def share_decoded_at_radius(decoder: Decoder, stream: Stream) -> float | None:
+    """Return the share decoded of random reads at half the distance, in a metric other than Ulam's.
+
+    No code claims this, but translocations alone say little about such a decoder.
+    """
+    code, radius = decoder.code, (decoder.code.distance - 1) // 2
+    least = 2 if code.metric == "hamming" else 1  # with fixed rank sizes, no cell changes alone
+    if code.metric == "ulam" or code.multiplicities is None or radius < least:
+        return None
+    words = drawn(code, stream, min(affordable_reads(decoder), 5 * _BATCH_CELLS // code.n))
+    reads = shifted(words, radius, code.metric, stream.generator)
+    _, gave_up = decoded = reads.decode(decoder)
+    return float(np.mean(~gave_up & ~reads.wrong(decoded)))
 
 
 def _every_read(decoder: Decoder, words: Words) -> Iterator[Reads] | None:

@@ -26,7 +26,7 @@ class Reads:
     def decode(self, decoder: Decoder) -> Decoded:
         code, levels = decoder.code, None
         if decoder.needs_levels:
-            # Each position gets the nominal level of its rank, tilted just enough to keep the order.
+            # Each position gets its rank's nominal level, tilted just enough to keep the order.
             ranks = np.sort(self.stored.ranks if self.ranks is None else self.ranks, axis=1)
             heights = 1 - (ranks + np.linspace(-0.01, 0.01, code.n)) / (code.m - 1)
             levels = np.empty(ranks.shape, np.float32)
@@ -78,6 +78,20 @@ def disturbed(decoder: Decoder, stored: Words, counts: Counts, rng: np.random.Ge
     steps = rng.choice([-1, 1], shape)
     steps[(stored.ranks + steps < 0) | (stored.ranks + steps >= m)] *= -1
     return slipped(stored, steps * (rising(rng.random(shape)) < counts[:, None]), m)
+
+
+def shifted(stored: Words, radius: int, metric: str, rng: np.random.Generator) -> Reads:
+    """Return reads within `radius` in the Hamming, Kendall or Chebyshev metric."""
+    words, n = stored.ranks.shape
+    ranks, blur, rows = stored.ranks.copy(), rng.random((words, n)), np.arange(words)
+    if metric == "hamming":
+        cells = rising(rng.random((words, n)))[:, :radius]
+        np.put_along_axis(ranks, np.roll(cells, 1, axis=1), np.take_along_axis(ranks, cells, 1), 1)
+    orders = rising(ranks + blur * (radius + 1 if metric == "chebyshev" else 1))
+    if metric == "kendall":
+        for at in rng.integers(n - 1, size=(radius, words)):
+            orders[rows, at], orders[rows, at + 1] = orders[rows, at + 1], orders[rows, at]
+    return Reads(stored, orders)
 
 
 def orders_between(a: Ints, b: Ints, steps: Container[int]) -> Ints:

@@ -10,13 +10,18 @@ from rankflash.codes.metrics import DISTANCES
 from rankflash.codes.stream import Stream
 from rankflash.codes.text import integer_text
 from rankflash.codes.verification.distance import ClosestPair, find_closest_pair
-from rankflash.codes.verification.guarantee import Trials, promised_errors, try_decoder
+from rankflash.codes.verification.guarantee import (
+    Trials,
+    promised_errors,
+    share_decoded_at_radius,
+    try_decoder,
+)
 from rankflash.codes.verification.words import encoder_fault, every_word, spaced
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """What `verify` found. Unless `distance_exhaustive`, closer words than those found may exist."""
+    """What `verify` found. Unless `distance_exhaustive`, there may be closer words."""
 
     family: str
     n: int
@@ -34,6 +39,8 @@ class Verdict:
     """For a threshold read: the cells that may each be read one level off."""
     reads: int
     decoder_exhaustive: bool
+    decoded_at_radius: float | None
+    """Outside the Ulam metric: the share of sampled errors of size (d - 1) // 2 that it mended."""
     witnesses: list[str]
     """One for each claim that failed."""
 
@@ -72,6 +79,11 @@ class Verdict:
             "decoder": self.decoder,
             "corrects": f"{promise} ({manner}: {self.reads:,} reads)",
         }
+        if self.decoded_at_radius is not None:
+            rows["also corrected"] = (
+                f"{self.decoded_at_radius:.4%} of sampled {self.metric} errors of size up to "
+                f"{(self.distance - 1) // 2} (not a claim)"
+            )
         passed = "Every claim holds." if self.exhaustive else "No claim failed on these samples."
         ending = [f"FAILED: {witness}" for witness in self.witnesses] or [passed]
         return "\n".join([*(f"{name:<18}{text}" for name, text in rows.items()), "", *ending])
@@ -114,6 +126,7 @@ def verify(
         corrects_slips=promised_errors(chosen) if chosen.reads == "thresholds" else None,
         reads=trials.reads,
         decoder_exhaustive=trials.exhaustive,
+        decoded_at_radius=None if fault else share_decoded_at_radius(chosen, stream),
         witnesses=[witness for witness in witnesses if witness],
     )
 

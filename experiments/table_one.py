@@ -1,0 +1,36 @@
+"""The paper's Table I: upper bounds on Hamming codes of 9 cells in ranks of 3."""
+
+from pathlib import Path
+
+from rankflash.codes.bounds import all_bounds
+from rankflash.codes.bounds.report import csv_lines
+from rankflash.simulator.report.style import saved_figure, series_style
+
+N, R = 9, 3
+LABELS = {
+    "luo": "Luo et al.",
+    "huczynska-mullen": "Huczynska and Mullen",
+    "singleton": "Singleton",
+    "egf": "generating function",
+    "clt-table": "CLT estimate, as the table prints it",
+    "clt": "CLT estimate, by its formula",
+}
+
+
+def write(out: Path) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    hamming = [row for row in all_bounds(N, R) if row.metric == "hamming"]
+    series = {name: [row for row in hamming if row.bound == name] for name in LABELS}
+    lines = csv_lines(row for rows in series.values() for row in rows)
+    (out / "table-1.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    with saved_figure(out / "table-1") as figure:
+        axes = figure.subplots()
+        for index, (name, rows) in enumerate(series.items()):
+            style = series_style(index)
+            if rows[0].side == "approximate":
+                style |= {"linestyle": ":", "markerfacecolor": "none"}
+            values = [float(row.value) for row in rows]
+            axes.semilogy([row.d for row in rows], values, label=LABELS[name], **style)
+        axes.set(xlabel="Hamming distance d", ylabel="Upper bound on the number of words")
+        axes.set_title(f"Bounds on Hamming codes, n = {N}, r = {R}")
+        axes.legend()

@@ -4,10 +4,23 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from rankflash.codes.algebra.field import Field, field
-from rankflash.codes.algebra.locator import Counts, Locator, Symbols
+from rankflash.codes.algebra.field import Elements, Field, field
+from rankflash.codes.algebra.locator import (
+    Counts,
+    Symbols,
+    berlekamp_massey,
+    error_positions,
+    search_table,
+)
 from rankflash.codes.algebra.reed_solomon import polynomial_with_roots
-from rankflash.codes.algebra.remainder import Packed, byte_tables, image, nonzero_rows, remainders
+from rankflash.codes.algebra.remainder import (
+    Packed,
+    byte_tables,
+    image,
+    nonzero_rows,
+    remainders,
+    subtract_remainders,
+)
 from rankflash.codes.jit import kernel
 
 
@@ -34,18 +47,17 @@ class Bch:
         generator = sum(int(bit) << power for power, bit in enumerate(coefficients))
         self._division = byte_tables(_reduced_powers(generator, limbs))
         self._evaluation = byte_tables(_syndromes_of_bits(symbols, t, limbs))
-        self._locate = Locator(symbols, length, t, binary=True)
+        self._search = search_table(symbols, t)
+        self._field = symbols
 
     def encode(self, words: Packed) -> None:
         """Set each row's parity bits, whatever they held, to suit its other bits."""
-        checks = remainders(words, self._division)
-        words[:, : checks.shape[1]] ^= checks
+        subtract_remainders(words, self._division)
 
     def correct(self, words: Packed) -> Counts:
         """Correct each row in place; return the bits changed, or FAILED if it is left as it was."""
-        dirty, syndromes = _syndromes(remainders(words, self._division), self._evaluation, self.t)
-        _, positions, counts = self._locate(syndromes)
-        return _flip(words, dirty, positions, counts)
+        tables = self._division, self._evaluation, self._search, self._field.exp, self._field.log
+        return _correct(words, self.length, self.t, *tables)
 
 
 def _field_for(length: int) -> Field:
@@ -75,9 +87,33 @@ def _syndromes_of_bits(symbols: Field, t: int, limbs: int) -> Packed:
 
 
 @kernel
-def _syndromes(checks: Packed, tables: Packed, t: int) -> tuple[NDArray[np.int64], Symbols]:
-    """Return the rows with errors and their syndromes, which a remainder shares with its word."""
+def _correct(
+    words: Packed,
+    length: int,
+    t: int,
+    division: Packed,
+    evaluation: Packed,
+    search: Symbols,
+    exp: Elements,
+    log: Elements,
+) -> Counts:
+    checks = remainders(words, division)
     dirty = nonzero_rows(checks)
+    syndromes = _syndromes(checks, dirty, evaluation, t)
+    locators, counts = berlekamp_massey(syndromes, t, 2, exp, log)
+    positions = error_positions(locators, counts, length, search, exp, log)
+    changed = np.zeros(len(words), np.int64)
+    for row in range(dirty.size):
+        changed[dirty[row]] = counts[row]
+        for error in range(counts[row]):
+            position = positions[row, error]
+            words[dirty[row], position >> 6] ^= uint64(1) << uint64(position & 63)
+    return changed
+
+
+@kernel
+def _syndromes(checks: Packed, dirty: NDArray[np.int64], tables: Packed, t: int) -> Symbols:
+    """Return the syndromes of the `dirty` rows, which a remainder shares with its word."""
     syndromes = np.empty((dirty.size, 2 * t), np.uint16)
     for row in range(dirty.size):
         for part in range((t + 1) // 2):
@@ -86,15 +122,4 @@ def _syndromes(checks: Packed, tables: Packed, t: int) -> tuple[NDArray[np.int64
                 four ^= image(tables, limb, checks[dirty[row], limb], part)
             for lane in range(min(4, 2 * t - 4 * part)):
                 syndromes[row, 4 * part + lane] = four >> uint64(16 * lane)
-    return dirty, syndromes
-
-
-@kernel
-def _flip(words: Packed, dirty: NDArray[np.int64], positions: Counts, counts: Counts) -> Counts:
-    changed = np.zeros(len(words), np.int64)
-    for row in range(dirty.size):
-        changed[dirty[row]] = counts[row]
-        for error in range(counts[row]):
-            position = positions[row, error]
-            words[dirty[row], position >> 6] ^= uint64(1) << uint64(position & 63)
-    return changed
+    return syndromes

@@ -1,13 +1,11 @@
 """From syndromes to error positions, in a field of characteristic 2."""
 
-import math
-
 import numpy as np
-from numpy import int16, uint16, uint64
+from numpy import int16, uint32, uint64
 from numpy.typing import NDArray
 
 from rankflash.codes.algebra.field import Elements, Field
-from rankflash.codes.jit import kernel
+from rankflash.codes.jit import inlined, kernel
 
 Symbols = NDArray[np.uint16]
 Counts = NDArray[np.int64]
@@ -18,51 +16,25 @@ FAILED = -1
 _BLOCK = 256  # positions searched at a time
 
 
-class Locator:
-    """Finds up to `t` errors among `length` positions, where position i stands for alpha**i."""
+def search_table(symbols: Field, t: int) -> Symbols:
+    """Return `c * alpha**(j * i)` as [j, place, digit, i], where c has one hexadecimal digit.
 
-    def __init__(self, field: Field, length: int, t: int, *, binary: bool) -> None:
-        self._field, self._length, self._t = field, length, t
-        # In a binary code every second discrepancy is zero.
-        self._stride = 2 if binary else 1
-        self._walks, self._starts = _walk_tables(field, t)
-
-    def __call__(self, syndromes: Symbols) -> tuple[Symbols, Counts, Counts]:
-        """Return each row's locator polynomial, error positions, and their number or FAILED.
-
-        A row holds the word's values at alpha, alpha**2 and so on.
-        """
-        exp, log = self._field.exp, self._field.log
-        locators, counts = _berlekamp_massey(syndromes, self._t, self._stride, exp, log)
-        positions = _roots(locators, counts, self._length, self._walks, self._starts, exp, log)
-        return locators, positions, counts
-
-
-def _walk_tables(field: Field, t: int) -> tuple[Symbols, NDArray[np.uint32]]:
-    """Return tables in which `walks[starts[j, c] + i]` is `c * alpha**(j * i)`, for a block of i.
-
-    A term's values at successive positions then lie side by side, and add as vectors.
+    Any term's values at a block of positions are then the sum of four rows, which add as vectors.
     """
-    period = field.q - 1
-    walks = [np.zeros(_BLOCK, np.uint16)]
-    starts = np.zeros((t + 1, field.q), np.uint32)
-    used = _BLOCK
-    for step in range(1, t + 1):
-        cycles = math.gcd(step, period)
-        lap = period // cycles
-        values = field.exp[(np.arange(cycles)[:, None] + step * np.arange(lap + _BLOCK)) % period]
-        places = used + np.arange(values.size).reshape(values.shape)
-        starts[step, values[:, :lap]] = places[:, :lap]
-        walks.append(values.astype(np.uint16).ravel())
-        used += values.size
-    return np.concatenate(walks), starts
+    digits = (np.arange(16) << 4 * np.arange(4)[:, None]) % symbols.q
+    powers = symbols.exp[np.outer(np.arange(t + 1), np.arange(_BLOCK)) % (symbols.q - 1)]
+    return np.array([symbols.multiply(digits[..., None], row).astype(np.uint16) for row in powers])
 
 
 @kernel
-def _berlekamp_massey(
+def berlekamp_massey(
     syndromes: Symbols, t: int, stride: int, exp: Elements, log: Elements
 ) -> tuple[Symbols, Counts]:
-    """Return the shortest recurrence that each row obeys, and its length or FAILED."""
+    """Return each row's error locator, lowest coefficient first, and its degree or FAILED.
+
+    A row holds a word's values at alpha, alpha**2 and so on. `stride` is 2 for a binary word,
+    where every second discrepancy is zero, and otherwise 1.
+    """
     rows, count = syndromes.shape
     period = log.size - 1
     locators, degrees = np.zeros((rows, t + 1), np.uint16), np.empty(rows, np.int64)
@@ -100,18 +72,16 @@ def _berlekamp_massey(
 
 
 @kernel
-def _roots(
-    locators: Symbols,
-    degrees: Counts,
-    length: int,
-    walks: Symbols,
-    starts: NDArray[np.uint32],
-    exp: Elements,
-    log: Elements,
+def error_positions(
+    locators: Symbols, degrees: Counts, length: int, table: Symbols, exp: Elements, log: Elements
 ) -> Counts:
-    """Chien's search on the reversed locators. Marks FAILED those with too few roots in range."""
+    """Return the i at which alpha**i is a root of each reversed locator, by Chien's search.
+
+    A locator with too few roots below `length` has its degree set to FAILED.
+    """
     positions = np.empty(locators.shape, np.int64)
     values = np.empty(_BLOCK, np.uint16)
+    period = uint32(log.size - 1)
     for row in range(len(locators)):
         degree, found = degrees[row], 0
         if degree == 1:
@@ -124,18 +94,15 @@ def _roots(
             constant = locators[row, degree]
             for i in range(_BLOCK):
                 values[i] = constant
-            for power in range(1, degree + 1):
-                advance = power * first % (log.size - 1) if first else 0
-                start = starts[power, exp[log[locators[row, degree - power]] + advance]]
+            for j in range(1, degree + 1):
+                term = exp[log[locators[row, degree - j]] + uint32(j * first) % period]
+                a, b, c, d = term & 15, term >> 4 & 15, term >> 8 & 15, term >> 12 & 15
                 for i in range(_BLOCK):
-                    values[i] ^= walks[uint64(start) + uint64(i)]
+                    low = table[j, 0, a, i] ^ table[j, 1, b, i]
+                    values[i] ^= low ^ table[j, 2, c, i] ^ table[j, 3, d, i]
             root = int16(-1)
             while found < degree:
-                # A minimum over the whole block vectorises; a scan for the next zero would not.
-                after, root = root, int16(_BLOCK)
-                for i in range(_BLOCK):
-                    is_next = (values[i] == uint16(0)) & (int16(i) > after)
-                    root = min(root, int16(i) if is_next else int16(_BLOCK))
+                root = _next_zero(values, root)
                 if root >= min(_BLOCK, length - first):
                     break
                 positions[row, found] = first + root
@@ -143,3 +110,12 @@ def _roots(
         if found < degree:
             degrees[row] = FAILED
     return positions
+
+
+@inlined
+def _next_zero(values: Symbols, after: int16) -> int16:
+    # A minimum over the whole block vectorises; a scan that stops early would not.
+    place = int16(_BLOCK)
+    for i in range(_BLOCK):
+        place = min(place, int16(i) if (values[i] == 0) & (int16(i) > after) else int16(_BLOCK))
+    return place

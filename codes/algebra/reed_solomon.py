@@ -6,8 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankflash.codes.algebra.field import Elements, Field, field
-from rankflash.codes.algebra.locator import Counts, Locator, Symbols
-from rankflash.codes.algebra.remainder import Packed, byte_tables, nonzero_rows, remainders
+from rankflash.codes.algebra.locator import (
+    Counts,
+    Symbols,
+    berlekamp_massey,
+    error_positions,
+    search_table,
+)
+from rankflash.codes.algebra.remainder import (
+    Packed,
+    byte_tables,
+    nonzero_rows,
+    remainders,
+    subtract_remainders,
+)
 from rankflash.codes.jit import kernel
 
 
@@ -32,12 +44,11 @@ class ReedSolomon:
         self._field = field(2**bits)
         generator = polynomial_with_roots(self._field, range(1, parity + 1))
         self._division = byte_tables(_reduced_powers(self._field, generator))
-        self._locate = Locator(self._field, length, parity // 2, binary=False)
+        self._search = search_table(self._field, parity // 2)
 
     def encode(self, words: Symbols) -> None:
         """Set each row's parity symbols, whatever they held, to suit its other symbols."""
-        checks = remainders(words.view(np.uint64), self._division).view(np.uint16)
-        words[:, : checks.shape[1]] ^= checks
+        subtract_remainders(words.view(np.uint64), self._division)
 
     def correct(self, words: Symbols) -> Counts:
         """Correct each row in place; return the symbols changed, or FAILED if it is left alone."""
@@ -45,7 +56,8 @@ class ReedSolomon:
         checks = remainders(words.view(np.uint64), self._division)
         dirty = nonzero_rows(checks)
         syndromes = _syndromes(checks[dirty].view(np.uint16), self.parity, exp, log)
-        locators, positions, counts = self._locate(syndromes)
+        locators, counts = berlekamp_massey(syndromes, self.parity // 2, 1, exp, log)
+        positions = error_positions(locators, counts, self.length, self._search, exp, log)
         _mend(words, dirty, syndromes, locators, positions, counts, exp, log)
         changed = np.zeros(len(words), np.int64)
         changed[dirty] = counts

@@ -38,17 +38,26 @@ def remainders(rows: Packed, tables: Packed) -> Packed:
     width = tables.shape[3]
     result = np.empty((len(rows), width), np.uint64)
     work = rows.copy()
-    # The rows go innermost, as the steps of one row must wait for each other.
+    # Rows take turns, as the steps of one row must wait for each other.
     for top in range(rows.shape[1] - 1, width - 1, -1):
-        for part in range(width):
-            for row in range(len(rows)):
-                folded = image(tables, 1, work[row, uint64(top)], part)
-                work[row, uint64(top - width + part)] ^= folded
+        for row in range(len(rows)):
+            value = work[row, uint64(top)]
+            for part in range(width):
+                work[row, uint64(top - width) + uint64(part)] ^= image(tables, 1, value, part)
     for part in range(width):
         for row in range(len(rows)):
             kept = work[row, part] if part < width - 1 else uint64(0)
             result[row, part] = kept ^ image(tables, 0, work[row, uint64(width - 1)], part)
     return result
+
+
+@kernel
+def subtract_remainders(rows: Packed, tables: Packed) -> None:
+    """Make each row a multiple of the divisor, by changing only its lowest coefficients."""
+    left = remainders(rows, tables)
+    for part in range(left.shape[1]):
+        for row in range(len(rows)):
+            rows[row, part] ^= left[row, part]
 
 
 @kernel

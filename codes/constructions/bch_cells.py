@@ -14,7 +14,7 @@ from rankflash.codes.code import Code
 from rankflash.codes.constructions import gray
 from rankflash.codes.decoder import Decoded
 from rankflash.codes.errors import InputError
-from rankflash.codes.keys import bind, keys_of
+from rankflash.codes.keys import bind, parameter_keys
 from rankflash.codes.representations import Word
 
 MAX_T = 64
@@ -57,7 +57,7 @@ class BchCells(Code):
     @classmethod
     def strongest_t(cls, bits_per_cell: float, **other_keys: Any) -> int:
         """Return the largest `t` at which the code stores at least `bits_per_cell`."""
-        keys = bind(keys_of(cls), {**other_keys, "t": 0})
+        keys = bind(parameter_keys(cls), {**other_keys, "t": 0})
         n, levels = keys["n"], keys["levels"]
         for t in range(MAX_T, -1, -1):
             rate = math.log2(cls.size_of(n, levels, t)) / n

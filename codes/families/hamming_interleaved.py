@@ -90,9 +90,12 @@ class HammingInterleaved(Code):
     def _anchor(self, order: Ints) -> Decoded:
         """Read each stage's cells against the medians of its decoded skeleton, and correct them."""
         tokens, gave_up = self._assemble(len(order), ()), np.zeros(len(order), np.bool_)
+        projections = [order]
+        for stage in self._stages[:0:-1]:
+            projections.append(_project(projections[-1], stage.cells.start))
         for stage in self._stages:
-            first, stop = stage.cells.start, stage.cells.stop
-            read = _count_anchors(order, tokens, first, stop, self.r, stage.leads)
+            first = stage.cells.start
+            read = _count_anchors(projections.pop(), tokens, first, self.r, stage.leads)
             own_ranks, failed = stage.code.correct(read)
             _place(stage, own_ranks, tokens)
             gave_up |= failed
@@ -155,28 +158,40 @@ def _check(n: int, r: int, d: int, stages: int | None) -> None:
 
 
 @kernel
-def _count_anchors(orders: Ints, known: Ints, first: int, stop: int, r: int, leads: bool) -> Ints:
-    """Return the code's own rank of each cell of range(first, stop), as read.
+def _project(orders: Ints, stop: int) -> Ints:
+    """Return the orders of the cells below `stop`."""
+    cells = orders.reshape(-1)
+    kept, count = np.empty(len(orders) * stop + 1, np.int16), np.uint64(0)
+    for i in range(cells.size):
+        kept[count] = cells[i]
+        count += np.uint64(cells[i] < stop)
+    return kept[:-1].reshape(len(orders), stop)
+
+
+@kernel
+def _count_anchors(orders: Ints, known: Ints, first: int, r: int, leads: bool) -> Ints:
+    """Return the code's own rank of each cell from `first` on, as read.
 
     It follows from how many skeleton ranks have more than half of their cells ahead of that cell.
     `known` gives the ranks of the skeleton, the cells below `first`.
     """
     words, n = orders.shape
-    m = n // r
-    read = np.empty((words, stop - first), np.int16)
-    # The other cells count towards a spare rank, which keeps the inner loop free of branches.
+    m = known.shape[1] // r
+    read = np.empty((words, n - first), np.int16)
+    # The code's cells count towards a spare rank, which keeps the inner loop free of branches.
     rank_of, passed = np.full(n, m, np.uint16), np.empty(n, np.int16)
-    waiting = np.empty(m + 1, np.int16)
+    waiting = np.empty(m + 1, np.int64)
     for word in range(words):
         for cell in range(first):
             rank_of[cell] = known[word, cell]
         waiting[:m], waiting[m] = r // 2 + 1, 0
         anchors = 0 if leads else -1
         for position in range(n):
-            cell = np.uint16(orders[word, position])
-            passed[cell] = anchors
-            waiting[rank_of[cell]] -= 1
-            anchors += waiting[rank_of[cell]] == 0
-        for cell in range(stop - first):
+            placed = np.uint16(orders[word, position])
+            rank = rank_of[placed]
+            left = waiting[rank] - 1
+            waiting[rank], passed[placed] = left, anchors
+            anchors += left == 0
+        for cell in range(n - first):
             read[word, cell] = max(passed[np.uint64(first) + np.uint64(cell)], 0)
     return read

@@ -39,7 +39,6 @@ class MlcBch(BchCells):
     ) -> None:
         super().__init__(n, levels, t)
         self.thresholds = thresholds
-        self._used = self._row_of((1 << self._bch.length) - 1)
         self._midpoints = (1 - (np.arange(levels - 1) + 0.5) / (levels - 1)).astype(np.float32)
 
     @staticmethod
@@ -56,8 +55,10 @@ class MlcBch(BchCells):
         return int.from_bytes(token.tobytes(), "little") >> self._bch.parity
 
     def draw(self, stream: Stream, words: int, state: Floats | None = None) -> tuple[Ints, Ints]:
-        limbs = self._used.size
-        packed = stream.bits(2 * words * limbs).view(np.uint64).reshape(words, limbs) & self._used
+        limbs, length = gray.limbs_for(self.n, self._bits), self._bch.length
+        packed = stream.bits(2 * words * limbs).view(np.uint64).reshape(words, limbs)
+        for limb in range(length // 64, limbs):
+            packed[:, limb] &= np.uint64((1 << max(0, length - 64 * limb)) - 1)
         self._bch.encode(packed)
         return self._ranks_of(packed), packed.view(np.int16)
 
@@ -76,8 +77,11 @@ class MlcBch(BchCells):
 
 @kernel
 def _slice(levels: Floats, thresholds: Floats) -> Ints:
-    ranks = np.zeros(levels.size, np.int16)
-    for threshold in thresholds:
+    ranks = np.empty(levels.size, np.int16)
+    highest = thresholds[0]
+    for cell in range(levels.size):
+        ranks[cell] = levels[cell] < highest
+    for threshold in thresholds[1:]:
         for cell in range(levels.size):
             ranks[cell] += np.int16(levels[cell] < threshold)
     return ranks

@@ -161,3 +161,9 @@ def test_bad_options_are_refused_before_any_file_is_made(cli, tmp_path, options,
     done = search_command(cli, *options)
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
     assert message in done.stderr
+
+
+def test_a_search_stops_at_a_size_that_a_codebook_takes(cli):
+    done = cli("search", "--n", 9, "--r", 1, "--d", 1, "--out", "code.txt")
+    assert "its limit" in done.stdout
+    assert make_code("codebook", file="code.txt").size == len(read_codebook("code.txt")) > 10_000

@@ -79,3 +79,10 @@ def test_the_best_codes_are_reproducible(folder, table, monkeypatch, tmp_path):
     again = pd.read_csv(tmp_path / "best-codes.csv", keep_default_na=False)
     assert again.equals(table[table.n <= 5])
     assert all((tmp_path / name).read_text() == (folder / name).read_text() for name in again.file)
+
+
+def test_the_manual_shows_the_shipped_sizes(repository, table):
+    page = (repository / "docs" / "bounds-and-search.md").read_text(encoding="utf-8")
+    for (n, r), rows in table.groupby(["n", "r"]):
+        cells = [f"**{x.size:,}**" if x.optimal else f"{x.size:,}" for x in rows.itertuples()]
+        assert f"| {n}, {r} | {' | '.join(cells)} |" in page

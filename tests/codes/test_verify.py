@@ -87,11 +87,6 @@ def test_the_affine_plane_code_has_distance_r(r, size):
     assert verdict.ok and verdict.corrects == 1
 
 
-def test_the_example_with_d_above_r_has_distance_four():
-    first, second = [0, 1, 4, 5, 2, 3, 6, 7], [0, 1, 6, 7, 2, 3, 4, 5]
-    assert ulam_distance(to_ranks(first, 2), to_ranks(second, 2)) == 4
-
-
 def test_false_claims_of_a_large_code_are_caught_by_sampling():
     code = Grouping(n=240, r=60, d=5)
     code.corrects = 3

@@ -1,11 +1,12 @@
 """The charge of a grid of cells: the state that the laws act on."""
 
+import copy
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rankflash.channels.device import Device
-from rankflash.channels.laws import coupling, disturb, leakage, telegraph
-from rankflash.channels.laws.erase import erased_levels
+from rankflash.channels.laws import coupling, disturb, erase, leakage, telegraph
 from rankflash.channels.laws.leakage import Hours
 from rankflash.channels.laws.programming import Programming
 from rankflash.channels.variates import Variates
@@ -37,8 +38,8 @@ class Cells:
 
     def erase(self, clock: float) -> None:
         wordlines = self.shape[0]
-        normals = self._variates.normal if self.device.erase_sd else _zeros
-        self._programmed = erased_levels(self.device, self.pe_cycles, normals(self.shape))
+        normals = self._variates.normal if erase.deviation(self.device, self.pe_cycles) else _zeros
+        self._programmed = erase.erased_levels(self.device, self.pe_cycles, normals(self.shape))
         self._drift = _zeros(self.shape)
         self._stress = None if self._susceptibility is None else _zeros(self.shape)
         self.written[:] = False
@@ -125,6 +126,14 @@ class Cells:
             if (state := getattr(self, name)) is not None:
                 setattr(self, name, state.compress(words, axis=1))
         self.shape = (self.shape[0], int(words.sum()), self.shape[2])
+
+    def fork(self) -> "Cells":
+        """Return cells in the same state, which go on alone but draw from the same variates."""
+        twin = copy.copy(self)
+        for name, state in vars(self).items():
+            if isinstance(state, np.ndarray):
+                setattr(twin, name, state.copy())
+        return twin
 
     def _open_cohort(self, lines: slice, clock: Hours) -> None:
         self._writes[lines] += 1

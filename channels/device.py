@@ -19,6 +19,7 @@ Level = Annotated[float, Field(ge=-1e6, le=1e6)]
 Amount = Annotated[float, Field(ge=0, le=1e6)]
 Scale = Annotated[float, Field(ge=1e-9, le=1e9)]
 Exponent = Annotated[float, Field(ge=0, le=4)]
+TimeExponent = Annotated[float, Field(ge=0.25, le=8)]
 Ratio = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -34,9 +35,12 @@ class Device:
 
     erase_mean: Level = 0.0
     erase_sd: Amount = 0.0
+    erase_mean_wear: Level = 0.0
+    erase_sd_wear: Amount = 0.0
 
     verify: tuple[Level, ...] = ()
     step: Amount = 0.0
+    program_sd: Amount = 0.0
     levels: Annotated[int, Field(ge=2, le=4096)] | None = None
     """Makes the levels the integers below it, in place of `verify` and `rewrite_ceiling`."""
     rewrite_gap: Scale = 1.0
@@ -47,9 +51,14 @@ class Device:
     leak_slope: Amount = 0.0
     leak_mean: Amount = 0.0
     leak_mean_exponent: Exponent = 0.0
+    leak_mean_cycles: Amount = 0.0
+    leak_gain: Amount = 0.0
     leak_variance: Amount = 0.0
+    leak_variance_floor: Amount = 0.0
     leak_variance_exponent: Exponent = 0.0
     leak_hours: Scale = 1.0
+    leak_time_exponent: TimeExponent = 1.0
+    leak_gain_time_exponent: TimeExponent = 1.0
     activation_ev: Annotated[float, Field(ge=0, le=3)] = 1.1
     reference_celsius: Annotated[float, Field(ge=-100, le=400)] = 25.0
     fast_share: Ratio = 0.0
@@ -57,6 +66,7 @@ class Device:
 
     telegraph_scale: Amount = 0.0
     telegraph_exponent: Exponent = 0.0
+    telegraph_floor: Amount = 0.0
 
     coupling_bitline: Ratio = 0.0
     coupling_diagonal: Ratio = 0.0

@@ -1,5 +1,7 @@
 """Device files: the shipped presets, and users' own."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -68,6 +70,27 @@ def read_device(path: Path) -> DeviceFile:
             str(sections.get("description", "")),
             str(sections.get("unit", base.unit)),
         )
+
+
+def device_text(file: DeviceFile, notes: Mapping[str, str], heading: list[str]) -> str:
+    """Return the TOML of a device file that needs no base, under a comment of `heading` lines."""
+    lines = [f"# {_toml(line)[1:-1]}" for line in heading]
+    lines += [f"format = {FORMAT}", f"description = {_toml(file.description)}"]
+    lines += [f"unit = {_toml(file.unit)}", "", "[constants]"]
+    for name in keys_of(Device):
+        if file.constants.get(name) is not None:
+            parts = {"value": file.constants[name], "status": file.status[name]}
+            parts |= {"note": notes[name]} if name in notes else {}
+            entry = ", ".join(f"{key} = {_toml(value)}" for key, value in parts.items())
+            lines.append(f"{name} = {{ {entry} }}")
+    lines += ["", "[fitted_range]"]
+    lines += [f"{name} = {_toml(ends)}" for name, ends in file.fitted_range.items()]
+    return "\n".join(lines) + "\n"
+
+
+def _toml(value: Any) -> str:
+    # JSON spells numbers, lists and strings as TOML does, but for the delete character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "")
 
 
 def _constants(table: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:

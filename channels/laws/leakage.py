@@ -1,7 +1,7 @@
-"""Charge leaks as a Brownian motion in the logarithm of a cell's age.
+"""Charge leaks as a Brownian motion in a power of the logarithm of a cell's age.
 
 So one long wait and many short ones give the same distribution. A few cells, the fast
-leakers, lose a multiple of what they draw.
+leakers, lose a multiple of what they draw. Cells below the neutral level may gain charge instead.
 """
 
 import numpy as np
@@ -15,7 +15,8 @@ Hours = NDArray[np.float64]
 
 
 def is_active(device: Device) -> bool:
-    return device.leakage * device.leak_slope * (device.leak_mean + device.leak_variance) > 0
+    terms = device.leak_mean + device.leak_gain + device.leak_variance + device.leak_variance_floor
+    return device.leakage * device.leak_slope * terms > 0
 
 
 def fast_leaker_share(device: Device) -> float:
@@ -36,20 +37,32 @@ def leak(
     The cell arrays have a row for each wordline. The cells of a wordline that were last raised
     together form a cohort, and `ages` holds each cohort's age, before and after.
     """
-    before, after = (np.log1p(age / device.leak_hours) for age in ages)
-    slope = device.leakage * device.leak_slope
+    slope, neutral = device.leakage * device.leak_slope, np.float32(device.leak_neutral)
+    mean_wear = (pe_cycles + device.leak_mean_cycles) ** device.leak_mean_exponent
+    variance_wear = pe_cycles**device.leak_variance_exponent
     _leak(
         programmed,
         cohorts,
-        np.maximum(after - before, 0).astype(np.float32),
-        np.float32(device.leak_neutral),
-        np.float32(slope * device.leak_mean * pe_cycles**device.leak_mean_exponent),
-        np.float32(slope * device.leak_variance * pe_cycles**device.leak_variance_exponent),
+        _elapsed(device, ages, device.leak_time_exponent),
+        neutral,
+        np.float32(slope * device.leak_mean * mean_wear),
+        np.float32(slope * device.leak_variance * variance_wear),
+        np.float32(slope * device.leak_variance_floor * variance_wear),
         normals,
     )
     if fast is not None:
         normals[fast] *= np.float32(device.fast_factor)
+    if device.leak_gain:
+        elapsed = _elapsed(device, ages, device.leak_gain_time_exponent)
+        rate = np.float32(slope * device.leak_gain * mean_wear)
+        _gain(programmed, cohorts, elapsed, neutral, rate, normals)
     return normals
+
+
+def _elapsed(device: Device, ages: tuple[Hours, Hours], exponent: float) -> Floats:
+    # A difference of one function of age, so that the spans of many waits add up to that of one.
+    before, after = (np.log1p(age / device.leak_hours) ** exponent for age in ages)
+    return np.maximum(after - before, 0).astype(np.float32)
 
 
 @kernel
@@ -60,6 +73,7 @@ def _leak(
     neutral: np.float32,
     mean: np.float32,
     variance: np.float32,
+    floor: np.float32,
     normals: Floats,
 ) -> None:
     lines, cells = programmed.shape
@@ -69,5 +83,20 @@ def _leak(
             spans[cell] = elapsed[line, cohorts[line, cell]]
         for cell in range(cells):
             exposure = max(programmed[line, cell] - neutral, np.float32(0)) * spans[cell]
-            spread = np.sqrt(variance * exposure)
+            spread = np.sqrt(variance * exposure + floor * spans[cell])
             normals[line, cell] = mean * exposure + spread * normals[line, cell]
+
+
+@kernel
+def _gain(
+    programmed: Floats,
+    cohorts: NDArray[np.uint32],
+    elapsed: Floats,
+    neutral: np.float32,
+    rate: np.float32,
+    losses: Floats,
+) -> None:
+    for line in range(programmed.shape[0]):
+        for cell in range(programmed.shape[1]):
+            depth = max(neutral - programmed[line, cell], np.float32(0))
+            losses[line, cell] -= rate * depth * elapsed[line, cohorts[line, cell]]

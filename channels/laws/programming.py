@@ -41,11 +41,14 @@ class Programming:
         return np.append(verify, np.float32(-np.inf)), step
 
     def overshoots(self, variates: Variates, shape: Shape) -> Floats:
-        """Return how far above its target each cell would land."""
-        if not self.step:
-            return np.zeros(shape, np.float32)
-        overshoots = variates.uniform(shape)
-        overshoots *= np.float32(self.step)
+        """Return how far above its target each cell would land; noise can leave it short."""
+        if self.step:
+            overshoots = variates.uniform(shape)
+            overshoots *= np.float32(self.step)
+        else:
+            overshoots = np.zeros(shape, np.float32)
+        if self.device.program_sd:
+            overshoots += np.float32(self.device.program_sd) * variates.normal(shape)
         return overshoots
 
     def land(self, present: Floats, ranks: Ints, overshoots: Floats) -> tuple[Floats, Flags]:

@@ -5,4 +5,5 @@ from rankflash.channels.device import Device
 
 def noise_scale(device: Device, pe_cycles: int) -> float:
     """Return what a Laplace variate of scale 1 is multiplied by."""
-    return device.telegraph * device.telegraph_scale * pe_cycles**device.telegraph_exponent
+    worn = device.telegraph * device.telegraph_scale * pe_cycles**device.telegraph_exponent
+    return worn + device.telegraph * device.telegraph_floor

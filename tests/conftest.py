@@ -29,3 +29,19 @@ def cli(tmp_path, monkeypatch, capsys):
 @pytest.fixture(scope="session")
 def repository():
     return Path(__file__).parent.parent
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Skip the drawing, in tests of other things."""
+    monkeypatch.setattr("rankflash.simulator.report.figures.draw_figures", lambda folder: [])
+
+
+@pytest.fixture(autouse=True)
+def forget_plugins():
+    from rankflash.simulator.study.extensions import REGISTRIES
+
+    before = {kind: dict(registry.added) for kind, registry in REGISTRIES.items()}
+    yield
+    for kind, registry in REGISTRIES.items():
+        registry.added = before[kind]

@@ -59,7 +59,10 @@ def expand(
             shown = {key: _shown(keys[key], value) for key, value in values.items()}
             for key, value in values.items():
                 if keys[key].takes_path and value is not None:
-                    values[key] = str(getattr(cls, "locate", _locate)(Path(value), folder))
+                    path = getattr(cls, "locate", _locate)(Path(value), folder)
+                    values[key] = str(path)
+                    if not path.is_absolute():  # a shipped name, now in its proper spelling
+                        shown[key] = str(path)
             own = {key: value for key, value in pairs.items() if key not in keys}
             choices.append(Choice(place, Part(registry.kind, name, values, extension), shown, own))
     return choices

@@ -1,7 +1,6 @@
 """What every registered family promises, checked on each of its `examples`."""
 
 from collections import Counter
-from importlib.util import find_spec
 from itertools import combinations
 
 import numpy as np
@@ -14,14 +13,9 @@ from rankflash.codes.readout import Readout
 from rankflash.codes.registry import FAMILIES
 from rankflash.codes.stream import Stream
 
-WRITTEN = [
-    name
-    for name, place in FAMILIES.built_in.items()
-    if find_spec(f"rankflash.codes.families.{place.split(':')[0]}")
-]
 EXAMPLES = [
     pytest.param((name, keys), id="-".join([name, *map(str, keys.values())]))
-    for name in WRITTEN
+    for name in FAMILIES.built_in
     for keys in FAMILIES[name].examples
 ]
 
@@ -45,7 +39,7 @@ def clean_levels(code, ranks, rng):
     return levels.astype(np.float32)
 
 
-@pytest.mark.parametrize("name", WRITTEN)
+@pytest.mark.parametrize("name", FAMILIES.built_in)
 def test_every_family_has_examples_and_a_summary(name):
     assert FAMILIES[name].examples
     assert FAMILIES[name].__doc__

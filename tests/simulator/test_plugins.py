@@ -1,0 +1,167 @@
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from experiment_helpers import SMALL_GROUPING, config, finish, flash, one_row, start, uncoded
+from statistics_helpers import assert_rate
+
+from rankflash.codes import SimpleCode, make_code, register, register_decoder
+from rankflash.simulator import run
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+
+MIRROR = {"family": "mirror", "n": 4, "r": 2}
+
+
+@pytest.fixture
+def tutorial(cli, repository):
+    """The files that a reader of the tutorial ends up with."""
+    page = (repository / "docs/plugins.md").read_text().split("## Batches")[0]
+    for language, name in (("python", "mirror.py"), ("toml", "mirror.toml")):
+        Path(name).write_text("\n\n".join(re.findall(rf"```{language}\n(.*?)```", page, re.S)))
+    return Path("mirror.py")
+
+
+def with_plugin(*arguments, **stop):
+    return config(*arguments, **stop) | {"plugins": ["mirror.py"]}
+
+
+def test_the_tutorial_builds_the_example(tutorial, repository):
+    for name in ("mirror.py", "mirror.toml"):
+        assert (repository / "examples" / name).read_text().endswith(Path(name).read_text())
+
+
+def test_the_tutorial_runs_alike_in_workers_and_verifies(tutorial, cli):
+    for workers in (1, 2):
+        assert cli("run", "mirror.toml", "--workers", workers, "--out", workers).returncode == 0
+    assert Path("1/results.csv").read_bytes() == Path("2/results.csv").read_bytes()
+    assert set(pd.read_csv("2/results.csv").decoder) == {"decode", "majority", "first-cell"}
+    done = cli("verify", "mirror", "n=12", "r=6", "--plugin", tutorial, "--json")
+    assert (done.returncode, json.loads(done.stdout)["found_distance"]) == (0, 6)
+    assert "first-cell" in cli("list", "--plugin", tutorial).stdout
+
+
+def test_a_plug_in_channel_gives_its_exact_rate(tutorial):
+    # Of two cells, the high one must drop out alone, or both must and tie the wrong way.
+    row = run(
+        with_plugin(uncoded(2, 1), {"model": "dropout", "share": 0.3}, words=5000), workers=1
+    ).iloc[0]
+    assert_rate(row.errors, row.words, 0.3 * 0.7 + 0.09 / 2)
+
+
+def test_a_plug_in_workload_equals_the_built_in_one(tutorial):
+    workloads = [{"kind": "two-seasons", "summer": 5}, {"hours": 8766, "celsius": 5}]
+    table = run(
+        with_plugin(uncoded(96, 24), flash(pe_cycles=9000), workloads, words=30_000), workers=2
+    )
+    assert_rate(table.errors[0], table.words[0], table.bler[1], relative=0.03)
+
+
+def test_a_changed_plug_in_never_reuses_counts(tutorial):
+    tables = with_plugin(MIRROR, {"model": "gaussian", "sigma": 0.01}, words=100)
+    assert run(tables, workers=2, out="out").bler[0] == 0
+    tutorial.write_text(tutorial.read_text().replace("return min(", "return max("))
+    assert run(tables, workers=2, out="out").bler[0] == 1
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_plug_ins_exception_comes_with_its_own_traceback(tutorial, workers):
+    tutorial.write_text(
+        tutorial.read_text().replace("return min(", 'open("no such file")\n        return min(')
+    )
+    done = finish(start("run", "mirror.toml", "--workers", workers, "--quiet"))
+    assert done.returncode == 1
+    assert re.search(r'mirror.py", line \d+, in decode\n\s+open\("no such file"\)', done.stderr)
+
+
+SCRIPT = """
+import sys
+import numpy as np
+from rankflash.codes import SimpleCode, register
+from rankflash.simulator import run
+
+FLIP = int(sys.argv[1])
+
+@register("pair")
+class Pair(SimpleCode):
+    def __init__(self):
+        super().__init__(n=2, r=1, size=2)
+    def encode(self, message):
+        return np.array([message, 1 - message])
+    def decode(self, order):
+        return int(order[0]) ^ FLIP
+
+channel = {"model": "gaussian", "sigma": 0.5}
+tables = {"codes": [{"family": "pair"}], "channel": channel, "stop": {"words": 2000}}
+print(*(run(tables, workers=workers, out=out).bler[0] for workers, out in ((2, "out"), (1, None))))
+"""
+
+
+def test_a_script_needs_no_main_guard_and_may_define_its_own_family(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    for flip, exact in ((0, 0.07865), (1, 0.92135)):
+        printed = subprocess.check_output([sys.executable, "script.py", str(flip)], cwd=tmp_path)
+        in_workers, here = map(float, printed.split())
+        assert in_workers == here
+        assert_rate(here * 2000, 2000, exact)
+
+
+def test_an_installed_package_is_found_by_its_entry_point(tutorial):
+    info = Path("site/lab-1.0.dist-info")
+    info.mkdir(parents=True)
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: lab\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("[rankflash.plugins]\nlab = lab_codes\n")
+    tutorial.rename("site/lab_codes.py")
+    environment = os.environ | {"PYTHONPATH": str(Path("site").absolute())}
+    done = finish(
+        start("run", "mirror.toml", "--set", "plugins=[]", "--workers", 2, env=environment)
+    )
+    assert done.returncode == 0, done.stderr
+    assert pd.read_csv("results/mirror/results.csv").family[0] == "mirror"
+
+
+def test_a_batched_decoder_returns_codewords():
+    @register_decoder("grouping", "trusting", reads="ranks", batched=True)
+    def trusting(code, ranks):
+        return ranks, [False] * len(ranks)
+
+    row = one_row(
+        SMALL_GROUPING | {"decoder": "trusting"},
+        {"model": "translocation", "count": 1},
+        words=20_000,
+    )
+    assert_rate(row.errors, row.words, 6 / 11)
+
+
+@pytest.mark.parametrize(
+    ("ranks", "message", "words"),
+    [
+        ([0, 0, 0, 1], 0, "each of 0 to 1 used 2 times"),
+        ([0, 0, 1, 1], 2, "decoded message = 2 is out of range"),
+    ],
+)
+def test_a_plug_in_that_breaks_the_contract_is_told_so(ranks, message, words):
+    @register("broken")
+    class Broken(SimpleCode):
+        def __init__(self):
+            super().__init__(n=4, r=2, size=2)
+
+        def encode(self, _):
+            return ranks
+
+        def decode(self, order):
+            return message
+
+    assert make_code("broken").size == 2
+    with pytest.raises(ValueError, match=words):
+        one_row({"family": "broken"}, {"model": "gaussian", "sigma": 0.1})
+
+
+def test_a_built_in_name_cannot_be_taken():
+    with pytest.raises(ValueError, match="built in"):
+        register("Grouping")(type("Mine", (SimpleCode,), {}))

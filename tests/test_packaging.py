@@ -1,0 +1,87 @@
+"""The installed package, used from an empty folder."""
+
+import doctest
+import importlib
+import os
+import pkgutil
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGES = ("codes", "channels", "simulator", "experiments")
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_read_only_install_runs_a_shipped_experiment(source, repository, tmp_path):
+    clone, site, empty = (tmp_path / name for name in ("clone", "site", "empty"))
+    for name in PACKAGES:
+        shutil.copytree(
+            repository / name, clone / name, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(repository / name, clone)
+    shipped = {path.relative_to(clone) for path in clone.glob("*/**/*.*") if path.suffix != ".md"}
+    if source == "wheel":
+        subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, clone], check=True)
+        (target,) = tmp_path.glob("*.whl")
+    else:
+        git = ["git", "-C", clone, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "Copy"]):
+            subprocess.run([*git, *step], check=True)
+        target = f"git+{clone.as_uri()}"
+    subprocess.run(
+        [*PIP, "install", *OFFLINE, "--no-compile", "--target", site, target], check=True
+    )
+    assert [path for path in shipped if not (site / "rankflash" / path).exists()] == []
+
+    # A file in the place of each cache folder stops even root from writing there.
+    for package in site.rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    environment = os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": os.devnull}
+    environment["MPLCONFIGDIR"] = str(tmp_path)
+    environment.pop("NUMBA_CACHE_DIR", None)
+    empty.mkdir()
+    before = set(site.rglob("*"))
+
+    def output(*command):
+        return subprocess.check_output(
+            [sys.executable, *command], cwd=empty, env=environment, text=True
+        )
+
+    assert str(site) in output("-c", "import rankflash.simulator as s; print(s.__file__)")
+    output(site / "bin/rankflash", "run", "quick", "--set", "stop.words=1", "--workers", "1")
+    assert list((empty / "results/quick").glob("*.png"))
+    assert set(site.rglob("*")) == before
+
+
+def test_help_imports_nothing_heavy():
+    probe = "import sys; from rankflash.simulator.cli.main import build_app; build_app(); print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", probe], text=True).split())
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "numba", "pandas", "matplotlib", "scipy", "pydantic"}
+
+
+@pytest.mark.parametrize("package", PACKAGES[:3:2])
+def test_the_examples_in_docstrings(package):
+    root = importlib.import_module(f"rankflash.{package}")
+    names = [module.name for module in pkgutil.walk_packages(root.__path__, f"{root.__name__}.")]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.attempted for result in results) > 0
+    assert sum(result.failed for result in results) == 0
+
+
+def test_links_in_the_docs_lead_somewhere(repository):
+    pages = [repository / "README.md", *repository.glob("docs/*.md")]
+    links = [
+        (page, link)
+        for page in pages
+        for link in re.findall(r"\]\(([^):#]+)[)#]", page.read_text())
+    ]
+    assert links
+    assert [(page.name, link) for page, link in links if not Path(page.parent, link).exists()] == []

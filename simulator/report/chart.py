@@ -145,9 +145,10 @@ def _marks(chart: Chart, index: int, key_scale: Scale, value_scale: Scale) -> li
     line_of = {id(row): k for k, category in enumerate(chart.categories) for row in category.rows}
     count = len(chart.series)
     offset = (index - (count - 1) / 2) * min(0.2, 0.8 / count)
+    heights = [line_of[id(row)] + offset for row in rows]
     return [
-        Mark(row, value, Reading(*[line_of[id(row)] + offset] * 3))
-        for row in rows
+        Mark(row, value, Reading(height, height, height))
+        for row, height in zip(rows, heights, strict=True)
         if (value := _placed(row, chart.y, value_scale))
     ]
 

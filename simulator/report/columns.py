@@ -21,7 +21,7 @@ _MECHANISMS = ("leakage", "fast_leakers", "telegraph", "coupling", "read_disturb
 _WORDING = {
     "bler": ("Block error rate", None),
     "page_error_rate": ("Page error rate (per 4 KiB)", None),
-    "page_hazard": ("Page hazard, \N{MINUS SIGN}ln(1 \N{MINUS SIGN} page error rate)", None),
+    "page_hazard": ("Page hazard (per 4 KiB)", None),
     "cell_error_rate": ("Cell error rate, before decoding", None),
     "bits_per_cell": ("Rate (bits per cell)", "{} bits per cell"),
     "erases_per_block": ("Erases per block", None),

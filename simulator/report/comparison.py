@@ -11,6 +11,7 @@ from rankflash.simulator.report.columns import (
     Row,
     condition_columns,
     setting_text,
+    value_text,
 )
 from rankflash.simulator.report.crossing import Sample, crossings
 from rankflash.simulator.report.ranking import ENDS, comparable_rows, ranked
@@ -82,11 +83,13 @@ def _curve_crossings(curve: list[Row], key: str, target: float) -> Iterator[Row]
         if row["bler"] is not None
     ]
     swept = [sample.x for sample in samples]
-    passages = crossings(samples, -math.log1p(-target))
+    hazard = -math.log1p(-target)
+    passages = crossings(samples, hazard)
     for each in passages:
         notes = {
             "rests on a flagged point": each.flagged,
             f"the curve crosses {len(passages)} times": len(passages) > 1,
+            _sure_points(samples, hazard): each.outcome == "unresolved",
         }
         yield {
             "target": target,
@@ -96,8 +99,17 @@ def _curve_crossings(curve: list[Row], key: str, target: float) -> Iterator[Row]
             "crossing_high": each.high,
             "swept_from": min(swept, default=None),
             "swept_to": max(swept, default=None),
-            "warning": "; ".join(note for note, applies in notes.items() if applies),
+            "warning": "; ".join(note for note, applies in notes.items() if note and applies),
         }
+
+
+def _sure_points(samples: list[Sample], hazard: float) -> str:
+    """Say what an unresolved curve does show. Its sure points all lie on one side."""
+    sure = sorted((sample for sample in samples if sample.side(hazard)), key=lambda each: each.x)
+    if not sure:
+        return ""
+    side = "above" if sure[0].side(hazard) > 0 else "below"
+    return f"surely {side} the target at {', '.join(value_text(each.x) for each in sure)}"
 
 
 def write_tables(comparison: Comparison) -> list[Path]:

@@ -87,7 +87,7 @@ def _rate(row: Row, column: str) -> str:
         return f"{value:.2e} (no interval)"
     if not value:
         return f"< {high:.2e} (no errors)" if high else "0"
-    return "about 1" if low > 0.9995 else f"{value:.2e} ({low:.2e} to {high:.2e})"
+    return "about 1" if low > 0.999 else f"{value:.2e} ({low:.2e} to {high:.2e})"
 
 
 def _hazard(row: Row) -> str:
@@ -140,7 +140,7 @@ def _crossing_line(row: Row) -> dict[str, str]:
         "at": "" if value is None else _four_digits(value),
         "interval": interval,
         "outcome": outcomes[row["outcome"]],
-        "warning": row["warning"],
+        "note": row["warning"],
     }
 
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 _CURVATURE_ALLOWANCE = 2
+_FURTHEST_NEIGHBOUR = 4  # in widths of the step that holds the crossing
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Sample:
 
     def side(self, target: float) -> int:
         """Return 1 if surely above the target, -1 if surely below, and 0 if neither."""
-        return (self.low > target) - (self.high < target)
+        return int(self.low > target) - int(self.high < target)
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,11 @@ def _open_passage(samples: list[Sample], sure: list[int], target: float, flagged
     for first, final in [(sure[-1], last), (0, sure[0])] if sure else [(0, last)]:
         measured = [sample for sample in samples[first : final + 1] if sample.is_measured]
         if measured and (measured[0].rate < target) != (measured[-1].rate < target):
-            return _passage(samples, first, final, target, rising=measured[0].rate < target)
+            rising = measured[0].rate < target
+            # The sure point may have no estimate, and then it can gainsay those that do.
+            trend = samples[final].side(target) - samples[first].side(target)
+            if trend in (0, 1 if rising else -1):
+                return _passage(samples, first, final, target, rising)
     return Crossing("unresolved", flagged=flagged)
 
 
@@ -87,7 +92,10 @@ def _passage(samples: list[Sample], first: int, last: int, target: float, rising
     high = _zeros(curve(span, late))[-1] if span[-1].side(target) else None
     value = next(iter(_zeros(curve([s for s in span if s.is_measured], "rate"))), None)
     usable = [s for s in samples if s.is_measured and (s.x > 0 or not log_x)]
-    allowance = math.inf if value is None else _interpolation_error(curve(usable, "rate"), value)
+    # Just above zero wear or age, a curve can bend in a way that no later point shows.
+    allowance = math.inf
+    if value is not None and span[0].x != 0:
+        allowance = _bend_allowance(curve(usable, "rate"), value)
     # Estimates that skip a point with no errors can fall outside the bounds' own crossings.
     held = [end for end in (low, value, high) if end is not None]
     low = None if low is None else max(ends[0], min(held) - allowance)
@@ -111,7 +119,7 @@ def _zeros(curve: list[tuple[float, float]]) -> list[float]:
     return zeros
 
 
-def _interpolation_error(curve: list[tuple[float, float]], zero: float) -> float:
+def _bend_allowance(curve: list[tuple[float, float]], zero: float) -> float:
     """Return how far the bend of the curve may move its zero, or infinity if nothing tells.
 
     The counts' intervals know nothing of a coarse sweep. So a parabola is laid through the two
@@ -121,6 +129,8 @@ def _interpolation_error(curve: list[tuple[float, float]], zero: float) -> float
     (x0, y0), (x1, y1) = curve[after - 1 : after + 1]
     slope, shifts = (y1 - y0) / (x1 - x0), []
     for x2, y2 in curve[max(0, after - 2) : after - 1] + curve[after + 1 : after + 2]:
+        if max(x0 - x2, x2 - x1) > _FURTHEST_NEIGHBOUR * (x1 - x0):
+            continue
         bend = ((y2 - y1) / (x2 - x1) - slope) / (x2 - x0)
         roots = np.roots([bend, slope - bend * (x1 - x0), y0])
         shifts.append(float(np.abs(x0 + roots - zero).min(initial=math.inf)))

@@ -17,7 +17,8 @@ MAX_BYTES = 16 * 2**20
 _SEPARATORS = ",;\t|"
 _SEPARATOR_LINE = re.compile(r'\A\s*?"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _COMMENT_LINE = re.compile(r'^ *"?#(?!N/A|(REF|VALUE|DIV/0|NUM|NULL)!|NAME\?).*', re.MULTILINE)
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | {0xA0: " "}
+_TOTALS = ("total", "totals", "grand_total", "sum")
 _ROWS_SEARCHED_FOR_HEADER = 100
 
 _Line = tuple[int, list[str]]
@@ -106,6 +107,9 @@ def read_table(path: Path, expected: Iterable[str] = ()) -> InputTable:
     if not lines:
         raise InputError(f"{path} has a header but no rows. Add the data under line {header[0]}.")
     _require_aligned(path, names, lines)
+    *above_last, last = (plain_name(cells[0]) for _, cells in lines)
+    if last in _TOTALS and above_last and last not in above_last:
+        raise InputError(f"{path}, line {lines[-1][0]}: a total is not data. Remove the row.")
     decimal_comma = _decimal_comma(lines, separator)
     rows = [
         Record(path, line, {n: c for n, c in zip(names, cells, strict=False) if n}, decimal_comma)

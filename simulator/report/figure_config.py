@@ -91,7 +91,7 @@ def configured_charts(figures: list[Figure], rows: list[Row]) -> Iterator[NamedC
 def selected(rows: list[Row], where: Mapping[str, list[Any]]) -> list[Row]:
     def meets(row: Row, column: str, wanted: list[Any]) -> bool:
         # A column that mixes numbers and words is read back from its file as words.
-        return row.get(column) in wanted or row.get(column) in map(str, wanted)
+        return row.get(column) in [*wanted, *map(str, wanted)]
 
     return [row for row in rows if all(meets(row, *condition) for condition in where.items())]
 

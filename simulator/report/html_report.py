@@ -98,7 +98,11 @@ def _comparison_charts(comparison: Comparison) -> Iterator[NamedChart]:
 
 def _mark_target(target: float, axes: Axes, rows: list[Row]) -> list[Entry]:
     style: dict[str, Any] = {"color": "0.3", "linestyle": "--", "linewidth": 0.9}
-    (axes.axvline if axes.yaxis_inverted() else axes.axhline)(target, **style)
+    sideways = axes.yaxis_inverted()
+    low, high = axes.get_xlim() if sideways else axes.get_ylim()
+    if not low <= target <= high:
+        return []
+    (axes.axvline if sideways else axes.axhline)(target, **style)
     return [(f"target, {target:g}", style)]
 
 
@@ -112,7 +116,8 @@ def _mark_front(axes: Axes, rows: list[Row]) -> list[Entry]:
 
 def config_text(config: dict[str, Any]) -> str:
     """Return a config as TOML."""
-    lines, sections = [], []
+    lines: list[str] = []
+    sections: list[str] = []
     for name, value in config.items():
         if isinstance(value, dict):
             sections += ["", f"[{name}]", *_assignments(value)]

@@ -133,7 +133,8 @@ def _save_movement(code: Series, translocations: SideTable, shifts: SideTable, s
     )
     with saved_sheet(stem, titled(code.name, code.rows), panels=2) as sheet:
         for axes, (table, key, counted, name) in zip(sheet.panels, views, strict=True):
-            keys, shares = [], []
+            keys: list[float] = []
+            shares: list[float] = []
             for index, row in enumerate(code.rows):
                 counts = {each[key]: each[counted] for each in table.get(row["point"], [])}
                 total = sum(counts.values())
@@ -175,7 +176,7 @@ def _save_charges(row: Row, charges: list[Row], stem: Path) -> None:
         axes.add_collection(LineCollection(paths, colors="0.75", linewidths=0.4, zorder=1))
         by_rank = grouped((at for cell in shown for at in cell), lambda at: at["rank"])
         for rank in sorted(by_rank):
-            style = series_style(rank) | {"linestyle": "none", "markersize": 3}
+            style: dict[str, Any] = series_style(rank) | {"linestyle": "none", "markersize": 3}
             places = [(at["write"] + aside[at["cell"]], at["level"]) for at in by_rank[rank]]
             axes.plot(*zip(*places, strict=True), **style)
             if len(ranks) <= 16:

@@ -48,8 +48,8 @@ def reading(row: Row, column: str) -> Reading | None:
         return None
     if value == 0 and high and is_error_rate(column):
         return Reading(high, high, high, is_limit=True)
-    has_high = high is not None and math.isfinite(high)
-    return Reading(value, value if low is None else low, high if has_high else value)
+    high = high if high is not None and math.isfinite(high) else value
+    return Reading(value, value if low is None else low, high)
 
 
 def draw_marks(
@@ -84,7 +84,7 @@ def _scatter(axes: Axes, marks: list[Mark], style: dict[str, Any], kind: str) ->
 
 def explanations(marks: Sequence[Mark], left_out: int) -> list[Entry]:
     """Return the legend's lines for the kinds of mark that were drawn."""
-    entries = []
+    entries: list[Entry] = []
     estimates = {mark.is_rare_event for mark in marks if not mark.is_limit}
     if estimates == {False, True}:
         entries.append(("filled: direct simulation", _GREY | {"marker": "o"}))

@@ -13,7 +13,7 @@ _ENDS = ("_low", "_high")
 
 
 def read_overlay(path: Path, x: str, y: str) -> list[Row]:
-    """Return rows with `label`, `x` and `y`, and the ends of y's interval where the file has them."""
+    """Return rows with `label`, `x` and `y`, and y's interval where the file gives it."""
     xs, ys = (list(dict.fromkeys([c, short_name(c), axis])) for c, axis in ((x, "x"), (y, "y")))
     table = read_table(path, [*xs, *ys, *(name + end for name in ys for end in _ENDS), *_LABELS])
     x_header, y_header = (_header(path, table.columns, names) for names in (xs, ys))

@@ -102,10 +102,10 @@ def _set_log_sweep(
 
 
 def _mark_break(axes: Axes, direction: Direction, at: float) -> None:
-    place = (at, 0) if direction == "x" else (0, at)
+    x, y = (at, 0) if direction == "x" else (0, at)
     transform = getattr(axes, f"get_{direction}axis_transform")()
     backing = {"facecolor": "white", "edgecolor": "none", "pad": 0}
-    axes.text(*place, "//", transform=transform, ha="center", va="center", bbox=backing)
+    axes.text(x, y, "//", transform=transform, ha="center", va="center", bbox=backing)
 
 
 def _set_linear(axes: Axes, direction: Direction, column: str, values: Sequence[float]) -> None:

@@ -126,10 +126,19 @@ def series_of(
     place = [*(code_columns(rows) if x == "code" else [along]), *panel, *conditions]
     curves = []
     for whole in wholes:
-        keys = [*telling(whole.rows, code_columns(rows), place), *conditions]
+        keys = [] if group else _keys_beside(whole.rows, x)
+        keys += [*telling(whole.rows, code_columns(rows), [*place, *keys]), *conditions]
         for same in split(whole.rows, keys):
             curves.append(Series(_joined([whole.name, setting_text(same[0], keys)]), same))
     return curves
+
+
+def _keys_beside(rows: Sequence[Row], x: str) -> list[str]:
+    """Return the code keys that vary, but not in step with the key `x`, as d does with t."""
+    keys = code_key_columns(rows)
+    if x not in keys:
+        return []
+    return telling(rows, [key for key in keys if _longest(split(rows, [key]), x) > 1])
 
 
 def path_column(rows: Sequence[Row], x: str) -> str:

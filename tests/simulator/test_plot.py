@@ -1,0 +1,158 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from report_helpers import rare, result, saved
+
+from rankflash.simulator import plot
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def drawn(rows, **options):
+    figure = Figure(layout="constrained")
+    FigureCanvasAgg(figure)
+    table = pd.DataFrame(rows) if isinstance(rows, list) else rows
+    return plot(table, ax=figure.subplots(), **options)
+
+
+def points(axes, kind):
+    return [tuple(xy) for line in axes.lines if line.get_gid() == kind for xy in line.get_xydata()]
+
+
+def curves(axes):
+    lines = (line for line in axes.lines if line.get_gid() == "curve")
+    return {line.get_label(): list(line.get_xdata()) for line in lines}
+
+
+def legend(axes):
+    return [text.get_text().replace("\n", " ") for text in axes.get_legend().get_texts()]
+
+
+def test_estimates_intervals_and_limits_are_the_tables():
+    counts = {1000: 0, 3000: 40, 2000: 3, 4000: 10_000}
+    rows = [result(errors, channel__pe_cycles=wear) for wear, errors in counts.items()]
+    axes = drawn([*rows, result(0, 0, channel__pe_cycles=5000)], x="pe_cycles")
+    assert sorted(points(axes, "estimate")) == [(2000, 3e-4), (3000, 4e-3), (4000, 1)]
+    assert points(axes, "limit") == [(1000, pytest.approx(1 - 0.025 ** (1 / 10_000)))]
+    bars = [bar.tolist() for each in axes.collections for bar in each.get_segments()]
+    assert bars == [
+        [[row["channel.pe_cycles"], row[end]] for end in ("bler_low", "bler_high")]
+        for row in rows[1:]
+    ]
+    np.testing.assert_equal(curves(axes), {"A, majority decoder": [np.nan, 2000, 3000, 4000]})
+    assert (axes.get_yscale(), axes.get_xlabel()) == ("log", "Wear (P/E cycles)")
+    assert "no errors seen: upper limit" in legend(axes)
+    assert legend(axes)[-1].startswith("1 point is not shown")
+
+
+def test_one_curve_joins_both_estimators_and_flags_show():
+    rows = [result(1000, channel__sigma=0.3), result(0, channel__sigma=0.2)]
+    rows += [rare(1e-7, channel__sigma=0.2), rare(1e-15, channel__sigma=0.1, warning="collapsed")]
+    axes = drawn(rows)
+    assert points(axes, "curve") == [(0.1, 1e-15), (0.2, 1e-7), (0.3, 0.1)]
+    assert points(axes, "rare-event") == [(0.2, 1e-7), (0.1, 1e-15)]
+    assert points(axes, "flagged") == [(0.1, 1e-15)]
+    assert axes.get_ylim()[0] < 1e-15 / 1.3
+
+
+def test_tick_labels_state_their_places():
+    axes = drawn([rare(10.0**-k, workload__hours=10**k) for k in range(1, 13)])
+    plain = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+    for axis in (axes.xaxis, axes.yaxis):
+        powers = [int(text.get_text().translate(plain)[2:]) for text in axis.get_ticklabels()]
+        assert len(powers) > 3
+        assert powers == pytest.approx(np.log10(axis.get_ticklocs()))
+
+
+def test_zero_has_a_place_on_a_log_sweep():
+    axes = drawn([result(5, workload__hours=hours) for hours in (0, 1, 100, 10_000)])
+    across = axes.transLimits.transform(axes.transScale.transform(points(axes, "estimate")))[:, 0]
+    assert 0 < across[0] < across[1] - 0.1
+    assert across[3] - across[2] == pytest.approx(across[2] - across[1])
+    assert across[3] < 1
+
+
+def test_rows_of_different_codes_or_conditions_never_share_a_curve():
+    rows = [
+        result(5, d=d, channel__pe_cycles=wear, workload__hours=hours)
+        for d in (3, 5)
+        for hours in (24, 720)
+        for wear in (1, 2)
+    ]
+    assert curves(drawn(rows, x="pe_cycles")) == {
+        f"A, d={d}, majority decoder, {hours} h": [1, 2] for d in (3, 5) for hours in (24, 720)
+    }
+    grouped = drawn(rows, x="pe_cycles", group="hours", where={"hours": 24})
+    assert curves(grouped) == {"24 h, d=3": [1, 2], "24 h, d=5": [1, 2]}
+
+
+@pytest.mark.parametrize(
+    ("label", "name"),
+    [
+        ("grouping (n={n}, t={t})", "grouping (n={n}), majority decoder"),
+        ("mine", "mine, majority decoder, n={n}"),
+    ],
+)
+def test_a_code_key_is_an_axis(label, name):
+    sweeps = {255: [1, 2, 3], 511: [4, 5, 6]}
+    rows = [
+        result(5, code=label.format(n=n, t=t), n=n, d=2 * t + 1, code__t=t)
+        for n, ts in sweeps.items()
+        for t in ts
+    ]
+    assert curves(drawn(rows)) == {name.format(n=n): ts for n, ts in sweeps.items()}
+
+
+def test_categories_give_a_dot_plot():
+    rows = [result(10, channel__label="$a$"), result(200, channel__label="b", channel__coupling=0)]
+    axes = drawn(rows)
+    axes.figure.canvas.draw()
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["$a$", "b"]
+    assert not any(label.get_parse_math() for label in axes.get_yticklabels())
+    assert points(axes, "estimate") == [(0.001, 0), (0.02, 1)]
+
+
+@pytest.mark.parametrize("x", ["sigma", "code"])
+def test_labels_stay_text_through_the_csv_file(tmp_path, x):
+    labels = ["NA", "007", "=1+1", "_hidden", r"$\frac{$", "#1", "'quoted", 'a,"b"', "1e3"]
+    rows = [result(5, code=label, channel__sigma=0.1) for label in [*labels, "漢\0\U000e0100"]]
+    axes = drawn(saved(tmp_path, rows), x=x, title="$^$")
+    axes.figure.savefig(io.BytesIO(), format="svg")
+    shown = legend(axes) if x == "sigma" else [t.get_text() for t in axes.get_yticklabels()]
+    assert shown[: len(labels)] == [f"{label}, majority decoder" for label in labels]
+
+
+def test_a_hundred_series_differ_and_their_legend_covers_nothing():
+    from matplotlib import pyplot
+
+    rows = [result(k * x, code=f"c{k}", channel__count=x) for k in range(1, 101) for x in (1, 9)]
+    axes = plot(pd.DataFrame(rows))
+    try:
+        axes.figure.draw_without_rendering()
+        (key,) = axes.figure.legends
+        looks = {(h.get_color(), h.get_marker(), h.get_linestyle()) for h in key.legend_handles}
+        assert len(looks) == 101  # with the interval's sample
+        assert 0 <= key.get_window_extent().y0 < key.get_window_extent().y1 < axes.bbox.y0
+        assert axes.bbox.height / axes.figure.dpi > 2.5
+    finally:
+        pyplot.close(axes.figure)
+
+
+def test_on_a_full_axes_the_legend_moves_out():
+    rows = [
+        rare(10 ** (-1 - k / 2), code=f"c{k}", channel__count=x) for k in range(9) for x in (1, 2)
+    ]
+    axes = drawn(rows)
+    assert axes.get_legend().get_window_extent().x0 > axes.bbox.x1
+
+
+def test_bad_arguments_name_the_fix():
+    rows = [result(5, channel__sigma=0.1)]
+    with pytest.raises(ValueError, match=r"Did you mean 'channel\.sigma'"):
+        drawn(rows, x="channel.sigm")
+    with pytest.raises(ValueError, match="no rows"):
+        drawn([])

@@ -150,27 +150,41 @@ def fill_uniform(state: State, out: Floats) -> None:
 
 
 @kernel
-def _redraw_below(state: State, product: uint64, bound: uint64) -> uint64:
-    while product & _LOW < (_LOW + uint64(1)) % bound:
-        product = _next_words(state)[0] * bound
-    return product
+def _fill_below(state: State, bits: Bits, bounds: Bits, out: Bits) -> None:
+    """Turn bits into exactly uniform integers below their bounds, by Lemire's method."""
+    doubtful = False
+    for i in range(bits.size):
+        product = uint64(bits[i]) * uint64(bounds[i])
+        out[i] = product >> _HALF
+        doubtful |= uint32(product) < bounds[i]
+    for i in range(bits.size * doubtful):
+        bound = uint64(bounds[i])
+        product = uint64(bits[i]) * bound
+        while product & _LOW < (_LOW + uint64(1)) % bound:
+            product = _next_words(state)[0] * bound
+        out[i] = product >> _HALF
 
 
 @kernel
 def fill_shuffled(state: State, items: Ints, out: Ints) -> None:
-    """Fill each row with a uniform shuffle of `items`: Fisher-Yates with Lemire's exact range."""
-    n = items.size
-    rows = max(1, _RUN // n)
-    space = np.empty(rows * n + 4, np.uint32)
+    """Fill each row with a uniform shuffle of `items`, by Fisher and Yates's method."""
+    alike = 1  # equal items at the start need no shuffling among themselves
+    while alike < items.size and items[alike] == items[0]:
+        alike += 1
+    moves = items.size - alike
+    rows = max(1, _RUN // max(1, moves))
+    space, places = np.empty(rows * moves + 4, np.uint32), np.empty(rows * moves, np.uint32)
+    bounds = np.empty(rows * moves, np.uint32)
+    for row in range(rows):
+        for move in range(moves):
+            bounds[row * moves + move] = alike + move + 1
+    out[:] = items[0]
     for start in range(0, len(out), rows):
         run = out[start : start + rows]
-        bits = _draw(state, space, run.size).reshape(run.shape)
+        _fill_below(state, _draw(state, space, len(run) * moves), bounds, places)
         for row in range(len(run)):
-            for i in range(n):
-                bound = uint64(i + 1)
-                product = uint64(bits[row, i]) * bound
-                if product & _LOW < bound:
-                    product = _redraw_below(state, product, bound)
-                j = product >> _HALF
-                run[row, i] = run[row, j]
-                run[row, j] = items[i]
+            word, chosen = run[row], places[row * moves :]
+            for move in range(uint64(moves)):  # unsigned, to spare the check for negative indices
+                i, j = move + uint64(alike), chosen[move]
+                word[i] = word[j]
+                word[j] = items[i]

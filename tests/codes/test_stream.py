@@ -93,3 +93,11 @@ def test_flags_and_large_integers_are_uniform():
 def test_keys_that_look_alike_give_other_streams():
     keys = [(1, 23), (12, 3), (123,), (1, 2, 3), (2**32, 0), (0, 1)]
     assert len({Stream(*key).bits(4).tobytes() for key in keys}) == len(keys)
+
+
+@pytest.mark.parametrize("items", [[0, 0, 0, 1, 2], [1, 1, 0, 1], [5, 5]])
+def test_shuffles_of_repeated_items_are_uniform(items):
+    seen = Counter(map(tuple, Stream(7).shuffled(items, 20_000).tolist()))
+    assert set(seen) == set(permutations(items))
+    for count in seen.values():
+        assert_rate(count, 20_000, 1 / len(seen))

@@ -56,7 +56,8 @@ class Grouping(Code):
     @decoder("majority", reads="ranks")
     def _majority(self, ranks: Ints) -> Decoded:
         """The paper's rule: a group takes the rank that more than half of its cells show."""
-        return _majority(ranks, self._width, self.m)
+        tokens = _votes(ranks, self._width)
+        return tokens, _unbalanced(tokens, self.m)
 
     @decoder("median", reads="order")
     def _median(self, order: Ints) -> Decoded:
@@ -143,15 +144,22 @@ def _votes(ranks: Ints, width: Width) -> Ints:
 
 
 @kernel
-def _majority(ranks: Ints, width: Width, m: int) -> Decoded:
-    tokens = _votes(ranks, width)
+def _unbalanced(tokens: Ints, m: int) -> Flags:
+    """Flag the words in which some rank has another number of groups than its share."""
     words, groups = tokens.shape
-    gave_up = np.zeros(words, np.bool_)
-    counts = np.empty(m + 1, np.int32)
+    flags = np.zeros(words, np.bool_)
+    counts = np.empty(m + 1, np.int16)
     for word in range(words):
-        counts[:] = 0
-        for group in range(groups):
-            counts[np.uint16(tokens[word, group] + 1)] += 1
-        for rank in range(m):
-            gave_up[word] |= counts[rank + 1] * m != groups
-    return tokens, gave_up
+        if m <= 8:  # a vectorised pass for each rank then beats one histogram
+            for rank in range(m):
+                count = np.int16(0)
+                for group in range(groups):
+                    count = np.int16(count + (tokens[word, group] == np.int16(rank)))
+                flags[word] |= count * m != groups
+        else:
+            counts[:] = 0
+            for group in range(groups):
+                counts[np.uint16(tokens[word, group] + 1)] += 1
+            for rank in range(m):
+                flags[word] |= counts[rank + 1] * m != groups
+    return flags

@@ -32,7 +32,8 @@ def chosen_charts(rows: list[Row], title: str) -> Iterator[NamedChart]:
     yield from charts_of("writes_per_erase", rewrites, title)
     if rewrites and "workload.gap" in swept_conditions(rewrites):
         yield from _arranged(Chart(rewrites, "writes_per_erase", "bler", title=title))
-    served = [row for row in rows if row.get("erases_per_block") and not row.get("min_writes")]
+    erased = [row for row in rows if row.get("erases_per_block") is not None]
+    served = [row for row in erased if row.get("writes_per_erase") is None]
     yield from charts_of("erases_per_block", served, title)
 
 

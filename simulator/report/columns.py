@@ -107,7 +107,8 @@ def axis_name(column: str, rows: Sequence[Row]) -> str:
     if key == "hours" and {row.get("workload.kind") for row in rows} == {"retention"}:
         return "Retention time (hours)"
     units = dict.fromkeys(row["unit"] for row in rows if row.get("unit"))
-    return _WORDING[key][0].format(unit=" or ".join(units) or "device units")
+    name = _WORDING[key][0].format(unit=" or ".join(units) or "device units")
+    return name.replace("Level (levels)", "Level")
 
 
 def value_text(value: Any) -> str:

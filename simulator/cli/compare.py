@@ -20,6 +20,7 @@ def command(
     from rankflash.simulator.report.saved_run import read_run
 
     comparison = compare(read_run(folder), target)
+    files = [*write_tables(comparison), write_report(comparison)]
     print_comparison(comparison)
-    for path in [*write_tables(comparison), write_report(comparison)]:
+    for path in files:
         print(f"Wrote {path}")

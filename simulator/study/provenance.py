@@ -4,13 +4,14 @@ import json
 import platform
 import shlex
 from collections.abc import Mapping
-from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from rankflash.codes.keys import keys_of
+from rankflash.simulator.estimate.stop import Stop
 from rankflash.simulator.study.config import Config
 from rankflash.simulator.study.point import SIMULATION_VERSION
 
@@ -18,7 +19,7 @@ from rankflash.simulator.study.point import SIMULATION_VERSION
 def describe_run(
     config: Config, figures: list[dict[str, Any]], command: str | None
 ) -> dict[str, Any]:
-    limits = {name: limit for name, limit in asdict(config.stop).items() if limit is not None}
+    limits = {name: limit for name in keys_of(Stop) if (limit := getattr(config.stop, name))}
     resolved = config.tables | {"seed": config.seed, "stop": limits}
     return {"title": config.title, "config": resolved, "figures": figures} | stamp(command)
 

@@ -10,6 +10,8 @@ ESTIMATORS: "Registry[type[Estimator]]" = Registry(
     "rankflash.simulator.estimate",
     {
         "monte-carlo": "monte_carlo:MonteCarlo",
+        "rare-event": "rare.rare_event:RareEvent",
+        "auto": "rare.rare_event:Auto",
     },
 )
 

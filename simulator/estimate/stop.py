@@ -1,12 +1,20 @@
 """When a point has been simulated enough."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from rankflash.codes.keys import PositiveCount
+from rankflash.simulator.estimate.intervals import error_rate_interval
+from rankflash.simulator.estimate.rare.evidence import Estimate, batches_of, estimate_of
 from rankflash.simulator.estimate.tally import Tally
 
 MIN_BLOCKS = 20
 """Blocks seen before `errors` can end a flash point: its interval rests on how they vary."""
+DEFAULT_PRECISION = 0.3
+MIN_REPEATS = 20
+MIN_ERRORS = 100
+"""Before these, `precision` ends no point: a small sample may look precise by luck."""
+MAX_REPEATS = 200
+"""The batches after which a rare-event point gives up on the default precision."""
 
 
 @dataclass(frozen=True)
@@ -22,8 +30,7 @@ class Stop:
         """Return the share reached of each limit, under the reason that it would give."""
         shares = {}
         if self.errors:
-            blocks = tally["blocks"] / MIN_BLOCKS if tally["blocks"] else 1
-            shares["errors"] = min(tally["errors"] / self.errors, blocks)
+            shares["errors"] = min(tally["errors"] / self.errors, _share_of_blocks(tally))
         shares["words"] = tally["words"] / self.words
         if self.erases:
             shares["erases"] = tally["erases"] / self.erases
@@ -39,3 +46,37 @@ class Stop:
 
 
 DEFAULT_STOP = Stop(errors=200, words=10**6, replays=MIN_BLOCKS)
+
+
+@dataclass(frozen=True)
+class PreciseStop(Stop):
+    """Also ends rare-event points, at a `precision`. Of [stop], they heed only what is `named`."""
+
+    precision: float = DEFAULT_PRECISION
+    named: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, limits: dict[str, int], precision: float) -> "PreciseStop":
+        return cls(**limits or asdict(DEFAULT_STOP), precision=precision, named=tuple(limits))
+
+    def shares(self, tally: Tally) -> dict[str, float]:
+        if batches := batches_of(tally):
+            enough = tally["repeats"] / MIN_REPEATS if tally["repeats"] else 1
+            most = MAX_REPEATS * max(1, (DEFAULT_PRECISION / self.precision) ** 2)
+            shares = {"precision": min(enough, self._share_of_precision(estimate_of(tally)))}
+            shares["repeats"] = batches / most
+        elif tally["chosen_direct"] and "errors" not in self.named:
+            counted = Estimate(tally["errors"] / tally["words"], *error_rate_interval(tally))
+            enough = min(tally["errors"] / MIN_ERRORS, _share_of_blocks(tally))
+            shares = {"precision": min(enough, self._share_of_precision(counted))}
+        else:
+            return super().shares(tally)
+        return shares | ({"words": tally["words"] / self.words} if "words" in self.named else {})
+
+    def _share_of_precision(self, estimate: Estimate) -> float:
+        # An interval narrows with the root of the work.
+        return (self.precision / max(estimate.precision, self.precision)) ** 2
+
+
+def _share_of_blocks(tally: Tally) -> float:
+    return tally["blocks"] / MIN_BLOCKS if tally["blocks"] else 1

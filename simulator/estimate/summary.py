@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from rankflash.simulator.estimate.intervals import error_rate_interval, mean_count_interval
+from rankflash.simulator.estimate.rare.evidence import batches_of, estimate_of
 from rankflash.simulator.estimate.tally import Tally
 
 PAGE_BITS = 4096 * 8
@@ -26,16 +27,27 @@ def page_error_rate(bler: float, word_bits: float) -> float:
 
 def summarise(tally: Tally, word_bits: float) -> dict[str, Any]:
     """Return the columns that apply to this tally."""
+    if batches_of(tally):
+        # Its words were made to fail, so their counts of errors would mislead.
+        found = estimate_of(tally)
+        warning = "; ".join(found.flags) or None
+        rates = _rate_columns((found.rate, found.low, found.high), word_bits)
+        return rates | {"words": tally["words"], "estimator": "rare-event", "warning": warning}
     row: dict[str, Any] = {name: tally[name] for name in ("words", "errors", "detected")}
     if not tally["words"]:
         return row
     row["estimator"] = "monte-carlo"
-    rates = (tally["errors"] / tally["words"], *error_rate_interval(tally))
+    row |= _rate_columns((tally["errors"] / tally["words"], *error_rate_interval(tally)), word_bits)
+    row["cell_error_rate"] = tally["cell_errors"] / tally["cells"]
+    return row | (_block_columns(tally) if tally["blocks"] else {})
+
+
+def _rate_columns(rates: tuple[float, float, float], word_bits: float) -> dict[str, Any]:
+    row = {}
     for suffix, rate in zip(("", "_low", "_high"), rates, strict=True):
         row[f"bler{suffix}"] = rate
         row[f"page_error_rate{suffix}"] = page_error_rate(rate, word_bits)
-    row["cell_error_rate"] = tally["cell_errors"] / tally["cells"]
-    return row | (_block_columns(tally) if tally["blocks"] else {})
+    return row
 
 
 def _block_columns(tally: Tally) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from rankflash.codes.keys import Key, bind, keys_of, named
 from rankflash.codes.toml import as_table, read_toml
 from rankflash.experiments import config_path
 from rankflash.simulator.estimate.estimator import ESTIMATORS
-from rankflash.simulator.estimate.stop import DEFAULT_STOP, Stop
+from rankflash.simulator.estimate.stop import DEFAULT_PRECISION, PreciseStop, Stop
 from rankflash.simulator.study.overrides import set_dotted
 
 Table = dict[str, Any]
@@ -23,6 +23,7 @@ _SECTIONS = (
     *("stop", "estimator", "figures"),
 )
 _SEED = Key("seed", Annotated[int, Field(ge=0, lt=2**63)])
+_PRECISION = Key("precision", Annotated[float, Field(ge=0.001, le=1)])
 
 
 @dataclass(frozen=True)
@@ -95,12 +96,14 @@ def _sections(source: str, name: str, folder: Path, tables: Table) -> Config:
 def _limits(tables: Table) -> tuple[Stop, list[str]]:
     limits = as_table("stop", tables.get("stop", {}))
     with located("stop", "."):
-        stop = Stop(**bind(keys_of(Stop), limits)) if limits else DEFAULT_STOP
+        limits = bind(keys_of(Stop), limits)
     estimator = as_table("estimator", tables.get("estimator", {}))
     with located("estimator", "."):
-        method = named(estimator, ["method"]).get("method", "monte-carlo")
+        estimator = named(estimator, ["method", "precision"])
+        method = estimator.get("method", "monte-carlo")
         methods = [ESTIMATORS.match(each) for each in swept_values("method", method)]
-    return stop, methods
+        precision = _PRECISION.check(estimator.get("precision", DEFAULT_PRECISION))
+    return PreciseStop.of(limits, precision), methods
 
 
 def _list_of_tables(tables: Table, name: str) -> list[Table]:

@@ -1,0 +1,1 @@
+"""Error rates too low to count. docs/rare-events.md explains the methods."""

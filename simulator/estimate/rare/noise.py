@@ -1,0 +1,167 @@
+"""A word's noise, and its distribution when it is tempered: when its density is raised to a power.
+
+A batch of noise has the shape (slots, words, n), where a slot is one draw for each cell. A slot
+holds flags, as 0 and 1, or normals. Every continuous variate is made from a normal by its
+quantile, so that a power below 1 makes tails and the edges of bounded noise likelier in step.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, log_ndtr, logit, ndtr
+
+from rankflash.codes.arrays import Flags, Floats
+from rankflash.codes.jit import kernel
+from rankflash.codes.stream import Shape, Stream
+
+Doubles = NDArray[np.float64]
+
+# Interpolating in these tables is as exact as float32, and far quicker than the functions.
+_STEPS_PER_UNIT = 512
+_GRID = np.arange(40 * _STEPS_PER_UNIT) / _STEPS_PER_UNIT
+_UNIFORM_FROM_MIDDLE = np.minimum(ndtr(_GRID) - 0.5, 0.5 - 2.0**-24)
+_LAPLACE_BEYOND_SQUARE = -math.log(2) - log_ndtr(-_GRID) - _GRID**2 / 2
+
+
+class Noise:
+    """The noise of words of `n` cells, with a density proportional to exp(-power * energy).
+
+    Slots that are not `tempered` keep their own distribution, and have no energy.
+    """
+
+    def __init__(self, tempered: Flags, flag_shares: dict[int, float], n: int) -> None:
+        self.n = n
+        self.slots = tempered.size
+        self._is_flag = np.isin(np.arange(self.slots), list(flag_shares))
+        self._shares = np.array([flag_shares.get(slot, 0.0) for slot in range(self.slots)])
+        self._widened = tempered & ~self._is_flag
+        # A flag that is set half of the time is no rare cause, and stays as it is.
+        rare = tempered & (self._shares > 0) & (self._shares < 0.5)
+        self._costs = -logit(np.where(rare, self._shares, 0.5))
+        self._dimensions = n * int(self._widened.sum())
+
+    def draw(self, stream: Stream, words: int, power: float) -> Floats:
+        noise, shape = np.empty((self.slots, words, self.n), np.float32), (words, self.n)
+        for slot, is_flag, parameter in zip(noise, self._is_flag, self._at(power), strict=True):
+            if is_flag:
+                slot[:] = stream.bernoulli(parameter, shape)
+            else:
+                np.multiply(stream.normal(shape), np.float32(parameter), out=slot)
+        return noise
+
+    def perturb(
+        self, noise: Floats, stream: Stream, power: float, shares: Doubles, step: float
+    ) -> Floats:
+        """Return a copy with a share of each slot moved, reversibly. A step of 1 draws anew."""
+        moved = noise.copy()
+        rows = moved.reshape(self.slots, -1)
+        _perturb(rows, self._is_flag, self._at(power), shares, step, stream.generator)
+        return moved
+
+    def energies(self, noise: Floats) -> Doubles:
+        return _energies(noise, self._costs + self._widened / 2)
+
+    def energy_variance(self, power: float) -> float:
+        """Return the variance over all words, and at least that of one flag more or less."""
+        shares = expit(-power * self._costs)
+        flags = self.n * (self._costs**2 * shares * (1 - shares)).sum()
+        return max(self._dimensions / 2 / power**2 + flags, self._costs.max(initial=1) ** 2)
+
+    def log_ratios(self, energies: Doubles, power: float, next_power: float) -> Doubles:
+        """Return the logarithm of the density at `next_power` over that at `power`."""
+        shift = self._log_normaliser(power) - self._log_normaliser(next_power)
+        return shift - (next_power - power) * energies
+
+    def _log_normaliser(self, power: float) -> float:
+        flags = float(np.log1p(np.exp(-power * self._costs)).sum())
+        return self.n * flags - self._dimensions / 2 * math.log(power)
+
+    def _at(self, power: float) -> Doubles:
+        """Return the chance of each flag, and the deviation of each normal."""
+        chances = np.where(self._costs > 0, expit(-power * self._costs), self._shares)
+        return np.where(self._is_flag, chances, np.where(self._widened, power**-0.5, 1.0))
+
+
+class Playback:
+    """The variates that a batch of noise stands for, slot by slot; without one, the medians."""
+
+    def __init__(self, noise: Floats | None = None) -> None:
+        self._noise = noise
+        self.slots = 0
+        """How many have been drawn."""
+        self.flag_shares: dict[int, float] = {}
+        """For each slot drawn as a flag, the chance that it is set."""
+
+    def normal(self, shape: Shape) -> Floats:
+        return self._next(shape).copy()
+
+    def laplace(self, shape: Shape) -> Floats:
+        return _odd(self._next(shape).reshape(-1), _LAPLACE_BEYOND_SQUARE, 0.5, 0.0).reshape(shape)
+
+    def uniform(self, shape: Shape) -> Floats:
+        return _odd(self._next(shape).reshape(-1), _UNIFORM_FROM_MIDDLE, 0.0, 0.5).reshape(shape)
+
+    def bernoulli(self, share: float, shape: Shape) -> Flags:
+        first, flags = self.slots, self._next(shape) != 0
+        self.flag_shares |= dict.fromkeys(range(first, self.slots), share)
+        return flags
+
+    def _next(self, shape: Shape) -> Floats:
+        first = self.slots
+        self.slots += math.prod(shape[:-2])
+        if self._noise is None:
+            return np.zeros(shape, np.float32)
+        return self._noise[first : self.slots].reshape(shape)
+
+
+@kernel
+def _odd(normals: Floats, table: Doubles, square: float, middle: float) -> Floats:
+    """Return middle + sign(z) * (table(|z|) + square * z**2)."""
+    values = np.empty_like(normals)
+    for i in range(normals.size):
+        size = np.float64(abs(normals[i]))
+        place = min(size * _STEPS_PER_UNIT, table.size - 2.0)
+        below = np.uint32(place)
+        value = table[below] + (place - below) * (table[below + 1] - table[below])
+        values[i] = middle + math.copysign(value + square * size * size, normals[i])
+    return values
+
+
+@kernel
+def _energies(noise: Floats, factors: Doubles) -> Doubles:
+    _, words, n = noise.shape
+    slots = np.flatnonzero(factors)
+    energies, cells = np.empty(words), np.empty(n)
+    for word in range(words):
+        cells[:] = 0
+        for slot in slots:
+            factor = factors[slot]
+            for cell in range(n):
+                cells[cell] += factor * noise[slot, word, cell] * noise[slot, word, cell]
+        energies[word] = cells.sum()
+    return energies
+
+
+@kernel
+def _perturb(
+    rows: Floats,
+    is_flag: Flags,
+    parameters: Doubles,
+    shares: Doubles,
+    step: float,
+    rng: np.random.Generator,
+) -> None:
+    # Normals take a preconditioned Crank-Nicolson step. The gaps between places are geometric.
+    kept = math.sqrt(1 - step**2)
+    for slot in np.flatnonzero(shares):
+        share = shares[slot] * (step if is_flag[slot] else 1.0)
+        mean_gap = -1 / math.log1p(-share) if share < 1 else 0.0
+        place = int(mean_gap * rng.standard_exponential())
+        while place < rows.shape[1]:
+            if is_flag[slot]:
+                rows[slot, place] = rng.random() < parameters[slot]
+            else:
+                fresh = parameters[slot] * rng.standard_normal()
+                rows[slot, place] = kept * rows[slot, place] + step * fresh
+            place += 1 + (int(mean_gap * rng.standard_exponential()) if mean_gap else 0)

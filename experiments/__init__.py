@@ -11,6 +11,7 @@ COMPUTED = {
     "table-1": "table_one",
     "rate-distance": "rate_distance",
     "best-codes": "best_codes",
+    "chips": "chips",
 }
 
 

@@ -4,6 +4,8 @@ So one long wait and many short ones give the same distribution. A few cells, th
 leakers, lose a multiple of what they draw. Cells below the neutral level may gain charge instead.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,9 @@ from rankflash.codes.arrays import Flags, Floats
 from rankflash.codes.jit import kernel
 
 Hours = NDArray[np.float64]
+
+PIVOT_HOURS = 8766
+"""The age at which a time exponent changes nothing: it shapes a law, and does not scale it."""
 
 
 def is_active(device: Device) -> bool:
@@ -62,7 +67,8 @@ def leak(
 def _elapsed(device: Device, ages: tuple[Hours, Hours], exponent: float) -> Floats:
     # A difference of one function of age, so that the spans of many waits add up to that of one.
     before, after = (np.log1p(age / device.leak_hours) ** exponent for age in ages)
-    return np.maximum(after - before, 0).astype(np.float32)
+    pivot = math.log1p(PIVOT_HOURS / device.leak_hours) ** (1 - exponent)
+    return (pivot * np.maximum(after - before, 0)).astype(np.float32)
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Fitting a device file to measurements of a chip."""

@@ -1,0 +1,175 @@
+"""Where a fit starts: the base device, redrawn in the data's units if it has other levels."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rankflash.channels.device import Device
+from rankflash.codes.errors import InputError
+from rankflash.simulator.calibration.measurements import Measurements, Quantity
+from rankflash.simulator.calibration.quadrature import Quadrature
+from rankflash.simulator.calibration.unknowns import level_pitch
+
+_ERASED_PITCHES = 2.0  # how far below the lowest programmed level an unmeasured erased one lies
+_ERASED_WIDTH = 1.4  # an erased level is at least this much wider, or further off, than the rest
+
+
+@dataclass(frozen=True)
+class Start:
+    device: Device
+    data: Measurements
+    """The measurements, with their number of ranks settled."""
+    estimated: tuple[str, ...] = ()
+    """Constants that were read off the data, and so must be fitted."""
+    redrawn: bool = False
+
+    def out_of_reach(self) -> set[str]:
+        """Return the constants that could only soak up misfit, as the data do not probe them."""
+        conditions = self.data.conditions
+        names = set()
+        if self.data.are_rates:
+            names |= {"verify", "pulse_reads", "coupling_diagonal"}
+        else:
+            names |= {"fast_share", "fast_factor"}
+        if not any(each.reads for each in conditions):
+            names |= {"disturb_voltage", "disturb_rate", "disturb_cycles", "disturb_spread"}
+        if not any(each.hours for each in conditions):
+            names |= {name for name in vars(self.device) if name.startswith(("leak_", "fast_"))}
+        if len({each.hours for each in conditions if not each.pe_cycles}) < 2:
+            names |= {"leak_mean_cycles"}
+        if len({each.celsius for each in conditions}) == 1:
+            names |= {"activation_ev"}
+        if len({each.pe_cycles for each in conditions}) == 1:
+            names |= {"erase_mean_wear", "erase_sd_wear", "disturb_cycles", "telegraph_exponent"}
+            names |= {"leak_mean_exponent", "leak_variance_exponent"}
+        if self.redrawn:
+            names |= {"step", "pulse_reads", "coupling_bitline", "coupling_diagonal"}
+            # Deviations cannot tell it from programming noise, and its tails would set the errors.
+            names |= {"telegraph_scale", "telegraph_exponent", "telegraph_floor"}
+        return names
+
+
+def starting_point(base: Device, data: Measurements, given: Mapping[str, Any]) -> Start:
+    """Return the start. The `given` constants are in the data's units, and replace any others."""
+    start = _from_base(base, data)
+    return replace(start, device=replace(start.device, **given))
+
+
+def _from_base(base: Device, data: Measurements) -> Start:
+    if base.levels:
+        raise InputError("the base has integer levels, which cannot be fitted. Choose another.")
+    if data.are_rates:
+        return Start(base, data)
+    highest = max(data.observations, key=lambda each: each.target.rank or 0)
+    least, own = max(2, (highest.target.rank or 0) + 1), len(base.verify) + 1
+    if data.ranks and data.ranks < least:
+        raise InputError(
+            f"line {highest.line} has rank {least - 1}, but the {data.ranks} ranks are counted "
+            "from 0. Number them from 0, the highest level."
+        )
+    means = _freshest(data, "mean")
+    if (np.diff(list(means.values())) >= 0).any():
+        raise InputError(
+            "the mean does not fall as the rank rises. Number the ranks from 0, the highest "
+            "level, to the erased one."
+        )
+    for m in [data.ranks] if data.ranks else [max(own, least), least]:
+        if _resembles(base, data.with_ranks(m)):
+            return Start(base, _with_ranks(data, m))
+    if len(means) < 2:
+        raise InputError(
+            "the one measured level is far from the base's, and gives no scale of its own. "
+            "Add the means of more ranks, or choose a nearer --base."
+        )
+    spreads = _freshest(data, "sd")
+    m = data.ranks or _likely_ranks(least, means, spreads)
+    return _redrawn(base, _with_ranks(data, m), means, spreads)
+
+
+def _with_ranks(data: Measurements, m: int) -> Measurements:
+    note = f"The cells are taken to have {m} ranks, with rank {m - 1} erased; --ranks sets this."
+    return replace(data.with_ranks(m), notes=data.notes if data.ranks else (*data.notes, note))
+
+
+def _freshest(data: Measurements, quantity: Quantity) -> dict[int, float]:
+    """Return, by rising rank, the value at the least age and wear."""
+    values = [each for each in data.merged().items() if each[0].quantity == quantity]
+    values.sort(key=lambda each: (each[0].condition.hours, each[0].condition), reverse=True)
+    return dict(sorted({target.rank or 0: value for target, value in values}.items()))
+
+
+def _resembles(base: Device, data: Measurements) -> bool:
+    """Return whether, at some condition, every mean is within half a pitch of the base's."""
+    means = {target: value for target, value in data.merged().items() if target.quantity == "mean"}
+    if not means:
+        return True
+    misses = np.abs(Quadrature(list(means), base, 256).predict(base) - list(means.values()))
+    worst: dict[Any, float] = {}
+    for target, miss in zip(means, misses, strict=True):
+        worst[target.condition] = max(worst.get(target.condition, 0), miss)
+    m = data.conditions[0].m
+    return min(worst.values()) < level_pitch(base) * min(0.75, len(base.verify) / (m - 1) / 1.5)
+
+
+def _likely_ranks(least: int, means: dict[int, float], spreads: dict[int, float]) -> int:
+    """Chips cannot measure their erased level, so tables often leave it out."""
+    gaps = -np.diff(list(means.values())) / np.diff(list(means))
+    sizes = np.array(list(spreads.values())) if least - 1 in spreads and len(spreads) > 1 else gaps
+    looks_erased = sizes.size > 1 and sizes[-1] > _ERASED_WIDTH * np.median(sizes[:-1])
+    return least if looks_erased else 2 ** math.ceil(math.log2(least))
+
+
+def _redrawn(
+    base: Device, data: Measurements, means: dict[int, float], spreads: dict[int, float]
+) -> Start:
+    assert data.ranks is not None
+    erased = data.ranks - 1
+    programmed = {rank: mean for rank, mean in means.items() if rank != erased}
+    known = programmed if len(programmed) > 1 else means
+    slope, top = np.polyfit(list(known), list(known.values()), 1).tolist()
+    pitch = -slope
+    step = pitch / 4
+    estimated, program_sd = ["verify"], pitch / 10
+    if widths := [sd for rank, sd in spreads.items() if rank != erased]:
+        # A deviation cannot tell the step from the noise, so half its variance at most is step.
+        step = min(step, min(widths) * math.sqrt(6))
+        program_sd = min(widths) / 2
+        estimated.append("program_sd")
+    verify = [programmed.get(rank, top - rank * pitch) - step / 2 for rank in range(erased)][::-1]
+    erase_mean = means.get(erased, verify[0] - _ERASED_PITCHES * pitch)
+    estimated += ["erase_mean"] * (erased in means) + ["erase_sd"] * (erased in spreads)
+    fine = pitch / level_pitch(base)
+    wide = (verify[-1] - erase_mean) / (base.verify[-1] - base.erase_mean)
+    # The disturb law is not the same under a shift of the levels, unless its rate follows.
+    shift = (erase_mean / wide - base.erase_mean) / base.disturb_voltage
+    constants = {
+        "erase_mean": erase_mean,
+        "erase_sd": spreads.get(erased, base.erase_sd * (verify[0] - erase_mean) / _margin(base)),
+        "erase_mean_wear": base.erase_mean_wear * wide,
+        "erase_sd_wear": base.erase_sd_wear * wide,
+        "step": step,
+        "program_sd": program_sd,
+        "rewrite_gap": base.rewrite_gap * fine,
+        "rewrite_step": base.rewrite_step * fine,
+        "rewrite_ceiling": verify[-1] + pitch,
+        "leak_neutral": erase_mean + (base.leak_neutral - base.erase_mean) * wide,
+        "leak_variance": base.leak_variance * fine**2 / wide,
+        "leak_variance_floor": base.leak_variance_floor * fine**2,
+        "telegraph_scale": base.telegraph_scale * fine,
+        "telegraph_floor": base.telegraph_floor * fine,
+        "disturb_voltage": base.disturb_voltage * wide,
+        "disturb_rate": min(1e6, base.disturb_rate * math.exp(min(shift, 100))),
+        # Measured levels already hold what coupling did to them, after the chip's compensation.
+        "coupling_bitline": 0.0,
+        "coupling_diagonal": 0.0,
+    }
+    rounded: dict[str, Any] = {name: float(f"{value:.3g}") for name, value in constants.items()}
+    device = replace(base, verify=tuple(verify), **rounded)
+    return Start(device, data, tuple(estimated), redrawn=True)
+
+
+def _margin(device: Device) -> float:
+    return device.verify[0] - device.erase_mean

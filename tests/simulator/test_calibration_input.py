@@ -1,0 +1,77 @@
+"""Measurement files as people save them, and what the command refuses before it fits."""
+
+import pytest
+
+from rankflash.simulator.calibration.measurements import (
+    MAX_CONDITIONS,
+    RATE,
+    Condition,
+    Target,
+    read_measurements,
+)
+
+RATES = "pe_cycles,hours,cell_error_rate\n100,24,1e-4\n"
+LEVELS = "pe_cycles,rank,mean,sd\n100,0,3.9,0.1\n"
+
+
+def test_a_spreadsheets_file_reads_like_a_clean_one(tmp_path):
+    text = "Chip 7\r\n\r\nP/E Cycles; Hours ;Cell error rate;Lot\r\n1 000;;0,0004;a\r\n"
+    (tmp_path / "data.csv").write_text(text + "1000;0;1e-4;b\r\n5;0;0;c\r\n", encoding="utf-16")
+    data = read_measurements(tmp_path / "data.csv")
+    assert data.merged() == {Target(Condition(1000), RATE): pytest.approx(2e-4)}
+    notes = " ".join(data.notes)
+    assert "columns lot" in notes and "hours is not stated on 1 " in notes and "line 6" in notes
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (RATES + "100,48,nan", "line 3: cell_error_rate = 'nan' is not a finite"),
+        (RATES + "100,48,-1e-4", "line 3: cell_error_rate = -0.0001 is not allowed"),
+        (RATES + "100,48,1.5", "line 3: cell_error_rate = 1.5 is not allowed"),
+        (RATES + "-1,48,0.1", "line 3: pe_cycles = -1 is not allowed"),
+        (RATES + "1,1e12,0.1", "line 3: hours"),
+        (RATES.replace("1e-4", "0"), "no value to fit"),
+        (RATES.replace("hours", "hour"), "'hour' but not 'hours'"),
+        (RATES.replace("pe_", ""), "'cycles' but not 'pe_cycles'"),
+        (RATES.replace("hours", "days"), "'days' but not 'hours'"),
+        (RATES + "".join(f"{k},1,0.1\n" for k in range(MAX_CONDITIONS)), "the limit is 500"),
+        ("n,r,cell_error_rate\n10,3,0.1", "line 2: r = 3 does not divide"),
+        ("n,r,cell_error_rate\n64,1,0.1", "line 2: n / r = 64 ranks"),
+        ("pe_cycles,hours\n1,2", "nothing to fit"),
+        (LEVELS + "100,1,3.3,0", "line 3: sd = 0 is not allowed"),
+        (LEVELS + "100,,3.3,0.1", "line 3: rank is empty"),
+        (LEVELS + "100,1.5,3.3,0.1", "line 3: rank = 1.5"),
+        (LEVELS + "100,1,4.5,0.1", "does not fall as the rank rises"),
+        (LEVELS.replace("3.9", "390"), "gives no scale"),
+        ("point,rank,mean\n0,0,3.9", "results.csv"),
+    ],
+    ids=lambda value: value[-30:],
+)
+def test_bad_data_are_refused(cli, tmp_path, text, message):
+    (tmp_path / "data.csv").write_text(text)
+    done = cli("calibrate", "data.csv", "--out", "chip.toml")
+    assert done.returncode == 2 and message in done.stderr
+    assert not (tmp_path / "chip.toml").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--out", "a-residuals.csv"], "overwrite the data"),
+        (["--out", "a.toml"], "overwrite the data"),
+        (["--out", "a-residuals.csv/chip.toml"], "cannot write"),
+        (["--out", "."], "is a folder"),
+        (["--out", "chip.csv"], "End its name in .toml"),
+        (["--out", "b.toml", "--base", "ideal"], "integer levels"),
+        (["--out", "b.toml", "--fit", "leak_maen"], "Did you mean 'leak_mean'"),
+        (["--out", "b.toml", "--fit", "step", "--fix", "step"], "both fitted and fixed"),
+        (["--out", "b.toml", "--fix", "step=-1"], "step = -1 is not allowed"),
+        (["--out", "b.toml", "--ranks", "99"], "2 to 16"),
+    ],
+)
+def test_bad_options_are_refused(cli, tmp_path, options, message):
+    (tmp_path / "a-residuals.csv").write_text(LEVELS)
+    done = cli("calibrate", "a-residuals.csv", *options)
+    assert done.returncode == 2 and message in done.stderr
+    assert (tmp_path / "a-residuals.csv").read_text() == LEVELS

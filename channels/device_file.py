@@ -51,7 +51,7 @@ def read_device(path: Path) -> DeviceFile:
     tables = read_toml(path)
     with located(path.name):
         sections = named(tables, _SECTIONS)
-        if sections.get("format", FORMAT) != FORMAT:
+        if Key("format", int).check(sections.get("format", FORMAT)) != FORMAT:
             raise InputError(
                 f"format = {sections['format']!r} is not known to this release, which reads "
                 f"format {FORMAT}. Upgrade rankflash."

@@ -34,7 +34,7 @@ def simulate(
         for target, value in expected.items()
     }
     cap = _even_cap(list(wanted.values()), most_cells)
-    found = {}
+    found: dict[Target, Simulated] = {}
     of_levels = next(iter(expected)).quantity != RATE
     for condition, cells in wanted.items():
         tally = _run(preset, condition, max(_LEAST_CELLS, min(cells, cap)), of_levels)

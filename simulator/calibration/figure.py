@@ -127,7 +127,7 @@ def _draw_series(
     x = np.array([row[sweep.axis] for row in rows])
     grid = np.linspace(x.min(), x.max(), _CURVE_POINTS)
     if _is_logarithmic([sweep]):
-        grid = np.expm1(np.linspace(*np.log1p([x.min(), x.max()]), _CURVE_POINTS))
+        grid = np.expm1(np.linspace(np.log1p(x.min()), np.log1p(x.max()), _CURVE_POINTS))
     quantity, rank = rows[0]["quantity"], rows[0]["rank"]
     targets = [Target(_moved(sweep.rest, sweep.axis, at), quantity, rank) for at in grid.tolist()]
     curve = Quadrature(targets, device, 2**15 if quantity == RATE else 2**11).predict(device)

@@ -134,7 +134,7 @@ def _rounded(value: Any) -> Any:
 def _ranges(data: Measurements, device: Device) -> dict[str, tuple[float, float]]:
     """A condition that is not stated was fitted as 0, so 0 belongs to its range."""
     conditions = data.conditions
-    values = {
+    values: dict[str, list[float]] = {
         "pe_cycles": [each.pe_cycles for each in conditions],
         "hours": [each.hours * acceleration(device, each.celsius) for each in conditions],
         "reads": [each.reads for each in conditions],

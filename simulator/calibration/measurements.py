@@ -5,7 +5,7 @@ import math
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Final, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -21,7 +21,7 @@ MAX_ROWS = 20_000
 MAX_CONDITIONS = 500
 MAX_RANKS = 16
 
-RATE = "cell_error_rate"
+RATE: Final = "cell_error_rate"
 Quantity = Literal["mean", "sd", "cell_error_rate"]
 
 _STRESSES = ("pe_cycles", "hours", "reads", "celsius")
@@ -156,10 +156,9 @@ def read_measurements(path: Path) -> Measurements:
         observations = [each for each in observations if each.value]
     if not observations:
         raise InputError(f"{path} has no value to fit. Fill in {either(quantities or [RATE])}.")
-    defaults = Condition()._asdict() | {"n": Condition().m * Condition().r}
     for name in (*_STRESSES[:3], *(() if quantities else ("n", "r"))):
         if empty := sum(not row.text(name) for row in table.rows):
-            taken = "4 ranks are" if name in ("n", "r") else f"{defaults[name]} is"
+            taken = {"n": "4 ranks are", "r": "n / 4, or else 64, is"}.get(name, "0 is")
             notes.append(f"{name} is not stated on {empty} of the rows: {taken} assumed there.")
     stated = all(row.text("n") and row.text("r") for row in table.rows)
     counts = {each.target.condition.m for each in observations}

@@ -24,7 +24,8 @@ from rankflash.simulator.calibration.misreads import Reals, cell_error_rate, lev
 
 _CELLS_OF_A_RANK = 32  # in one word; only write disturb depends on it
 _FAST_SHARE = 1 / 8
-_BINS_PER_RANK = 64
+_CELLS_PER_BIN = 64
+_BINS_PER_RANK = (64, 256)  # at least and at most; wide bins fatten steep tails
 _US_PER_HOUR = 3.6e9
 
 # How far each step's variates are stretched, in programmed cells and in erased ones.
@@ -51,8 +52,8 @@ class _Nodes:
         sobol = qmc.Sobol(2 * len(_STRETCH) + 5, seed=0)
         points = np.concatenate([sobol.random(per_rank) for _ in range(m)]) + 2.0**-31
         # Each rank takes a whole run of points, which are evenly spread; then the word is mixed.
-        order = np.arange(len(points)).reshape(m, -1, _CELLS_OF_A_RANK).swapaxes(0, 1)
-        order = np.random.default_rng(0).permuted(order.reshape(self.shape[1:]), axis=1).ravel()
+        runs = np.arange(len(points)).reshape(m, -1, _CELLS_OF_A_RANK).swapaxes(0, 1)
+        order = np.random.default_rng(0).permuted(runs.reshape(self.shape[1:]), axis=1).ravel()
         columns = points[order].T
         self.ranks = np.array([order // per_rank, columns[-1] * m], np.int16)
         self._uniform = columns[:2].astype(np.float32)
@@ -109,6 +110,7 @@ class Quadrature:
         self._conditions = sorted({target.condition for target in targets}, key=_written_alike)
         self._rates = targets[0].quantity == RATE
         self._per_rank = per_rank
+        self._bins_per_rank = int(np.clip(per_rank // _CELLS_PER_BIN, *_BINS_PER_RANK))
         self._whole_block = whole_block
         low, high = near.erase_mean, near.verify[-1] + near.step
         self._window = low - (high - low) / 8, high + (high - low) / 4
@@ -134,7 +136,7 @@ class Quadrature:
     def _measure(self, levels: Floats, nodes: _Nodes, weights: Reals, at: Condition) -> Reals:
         ranks = nodes.ranks[0]
         if self._rates:
-            bins = _BINS_PER_RANK * max(at.m, 4)
+            bins = self._bins_per_rank * max(at.m, 4)
             masses = level_masses(levels, ranks, weights, at.m, *self._window, bins)
             return np.array([cell_error_rate(masses, at.r)])
         first = weights * levels

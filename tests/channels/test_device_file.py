@@ -33,7 +33,7 @@ def test_a_constant_replaces_the_bases_with_its_status(tmp_path, status):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_bare_number_is_assumed(tmp_path, encoding):
-    file = read(tmp_path, ON_PLANAR + 'Erase-SD = "0,25"\r\n', encoding)
+    file = read(tmp_path, 'format = "1"\n' + ON_PLANAR + 'Erase-SD = "0,25"\r\n', encoding)
     assert (file.constants["erase_sd"], file.status["erase_sd"]) == (0.25, "assumed")
 
 

@@ -10,6 +10,8 @@ from rankflash.simulator.estimate.tally import Tally
 
 FLOOR = 1e-300
 """The lowest rate that is told from zero."""
+NOTHING = FLOOR / 100
+"""Stands for any rate below the floor, which a float might round to zero."""
 SCALE = 1e150
 """Rates are stored times this, so that their squares fit a float from 1 down to the floor."""
 
@@ -80,7 +82,7 @@ def record_repeat(parts: list[Part]) -> Tally:
 def record_strata(strata: list[Stratum], left_out: float, can_fail: bool) -> Tally:
     weights = [SCALE * stratum.chance / stratum.words for stratum in strata]
     tally = Tally()
-    tally.add(strata_batches=1, left_out_sum=max(left_out, FLOOR * can_fail))
+    tally.add(strata_batches=1, left_out_sum=max(left_out, NOTHING * can_fail))
     tally.add(heaviest_word_sum=max(weights, default=0.0))
     for stratum, weight in zip(strata, weights, strict=True):
         errors, words = stratum.errors, stratum.words
@@ -99,7 +101,7 @@ def estimate_of(tally: Tally) -> Estimate:
     found = _from_repeats(tally) if tally["repeats"] else _from_strata(tally)
     widening = WIDENING if found.flags else 1
     low, high = max(0.0, found.low) / widening, min(1.0, found.high * widening)
-    if 0 < high < 2 * FLOOR:
+    if 0 < (found.rate or high) < FLOOR:
         return Estimate(0.0, 0.0, FLOOR, (f"the rate is below {FLOOR:g}",))
     return Estimate(min(1.0, found.rate), min(1.0, low), high, found.flags)
 

@@ -18,6 +18,7 @@ from rankflash.codes.arrays import Flags, Floats, Ints
 from rankflash.codes.errors import InputError
 from rankflash.codes.sorting import order_by_level
 from rankflash.codes.stream import Stream
+from rankflash.simulator.device.clock import NS_PER_HOUR
 from rankflash.simulator.device.flash_block import FlashBlock
 from rankflash.simulator.device.workload import Process
 from rankflash.simulator.device.workloads.retention import Retention
@@ -183,9 +184,11 @@ class FlashWord(Model):
     def _process(self, block: FlashBlock) -> Process:
         assert isinstance(self.simulation.workload, Retention)
         later_writes = self._block_wordlines - self._wordline - self.lines
+        write_hours = block.device.program_us * 1000 / NS_PER_HOUR
         yield from block.start()
+        yield from block.wait(self._wordline * write_hours)
         yield from block.write()
-        yield from block.wait(later_writes * block.device.program_us / 3.6e9)
+        yield from block.wait(later_writes * write_hours)
         yield from self.simulation.workload.store(block)
         yield from block.disturb(self._wordline)
         yield from block.read(0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from rankflash.codes.stream import Stream
 from rankflash.simulator.estimate.rare.crossing import zones_of
+from rankflash.simulator.estimate.rare.evidence import NOTHING
 from rankflash.simulator.estimate.rare.models import Model
 from rankflash.simulator.estimate.rare.swarm import Swarm
 from rankflash.simulator.estimate.rare.tempering import Descent, Plan, Stage
@@ -19,17 +20,18 @@ PROBE_WORDS = 400
 HALVINGS = 20
 BISECTIONS = 6
 PILOT_SIZE = 96
-STAGE_SPREAD = 0.6
+STAGE_SPREAD = 0.3
 """The deviation of the log weights that a stage adds."""
-MAX_STAGES = 600
-REPEAT_VARIANCE = 0.7
+REPEAT_VARIANCE = 0.4
 """The relative variance of a repeat to aim for."""
 LONGEST_REPEAT = 20
 """The most that a repeat may take to reach that, in fifths of a second."""
 LEAST_EFFORT = 0.25
 MINOR_EFFORT = 0.01
 MINOR_ONE_IN = 3
-SIZES = (48, 1024)
+SIZES = (48, 512)
+LEAST_CELLS = 2**13
+"""A swarm with fewer cells spends its time in calls, not in work."""
 MAX_VARIATES = 2**24
 
 
@@ -69,7 +71,9 @@ def _sized(model: Model, trial: _Trial, effort: float, models: int) -> Plan:
     cheap = words / models / (trials_each + sum(len(stage.moves) for stage in plan.stages))
     # Few large repeats are less skewed than many small ones, for the same work.
     variance = trial.kinship / max(1 - trial.kinship, 0.1)
-    steady = max(3 * len(plan.stages), PILOT_SIZE * variance / REPEAT_VARIANCE)
+    steady = max(
+        len(plan.stages), LEAST_CELLS // model.code.n, PILOT_SIZE * variance / REPEAT_VARIANCE
+    )
     most = min(SIZES[1], LONGEST_REPEAT * cheap, MAX_VARIATES // (model.code.n * slots))
     size = int(max(SIZES[0], max(effort, LEAST_EFFORT) * min(max(cheap, steady), most)))
     one_in = MINOR_ONE_IN if effort < MINOR_EFFORT else 1
@@ -91,7 +95,7 @@ def _pilot(model: Model) -> _Trial:
     trials = math.ceil(plan.trials * PILOT_SIZE / descent.swarm.failures)
     tuner, stages = Tuner(descent), list[Stage]()
     while descent.swarm.power < 1:
-        power = _next_power(descent) if len(stages) < MAX_STAGES else 1.0
+        power = _next_power(descent) if descent.log_rate > math.log(NOTHING) else 1.0
         descent.cool(power)
         moves = tuner.mix() if power < 1 else ()
         stages.append(Stage(power, moves, descent.swarm.leeway))

@@ -62,7 +62,7 @@ def _part(model: Model, plan: Plan, stream: Stream) -> evidence.Part:
         return evidence.counted_part(evidence.Stratum(model.share, plan.trials, swarm.failures))
     if not swarm.failures:
         return evidence.Part(0.0, swarm.decoded)
-    rate = plan.one_in * model.share * max(math.exp(descent.log_rate), evidence.FLOOR)
+    rate = max(plan.one_in * model.share * math.exp(descent.log_rate), evidence.NOTHING)
     return evidence.Part(rate, swarm.decoded, descent.kinship, descent.renewal)
 
 

@@ -10,9 +10,7 @@ ACCEPTANCE = 0.4
 RENEWAL = 0.5
 """The share of the energy's variance that the moves of a stage are to renew."""
 MAX_ROUNDS = 6
-GUIDE_BELOW = 0.12
-"""The size of a blind redraw below which the guided moves are worth their cost."""
-SURVEY_EVERY = 4
+SURVEY_EVERY = 8
 LEAST_HAZARD = 0.02
 
 
@@ -55,8 +53,7 @@ class Tuner:
         self._descent.energies = swarm.energies()
 
     def _round(self) -> list[str]:
-        zones = self._descent.zones
-        if zones is None or (self._sizes["redraw"] > GUIDE_BELOW and not zones.decisive):
+        if self._descent.zones is None:
             return ["redraw", "nudge"]
         return ["redraw", "trade", "nudge" if self._stages % 2 else "shake"]
 

@@ -1,0 +1,97 @@
+"""Error rates by numerical integration, which share no code with the simulator's channels."""
+
+import math
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+from scipy.stats import binom, norm
+
+
+def two_ranks(r: int, sigma: float) -> float:
+    """Uncoded words of two ranks fail when the highest low cell passes the lowest high one."""
+    level, weights = _nodes(-10 * sigma, 1 + 10 * sigma, 200)
+    highest = r * norm.pdf(level, scale=sigma) * ndtr(level / sigma) ** (r - 1)
+    return float(weights @ (highest * -np.expm1(r * log_ndtr((1 - level) / sigma))))
+
+
+def binary_bch(n: int, t: int, sigma: float) -> float:
+    return float(binom.sf(t, n, ndtr(-0.5 / sigma)))
+
+
+def flash_bch(n: int, t: int, device, pe_cycles: int, hours: float, thresholds) -> float:
+    """Four-level mlc-bch on a device without disturb or diagonal coupling.
+
+    Its cells are then independent, and a word fails when more than `t` of its bits do.
+    """
+    rate, coupled = 0.0, 1 - 1 / device.wordlines
+    for share, gains in ((coupled, _gains(device)), (1 - coupled, (np.zeros(1), np.ones(1)))):
+        cell = np.zeros(3)
+        for stored in range(4):
+            above = [_above(cut, stored, gains, device, pe_cycles, hours) for cut in thresholds]
+            for read, chance in enumerate(np.diff([0, *above, 1])):
+                cell[(stored ^ stored >> 1 ^ read ^ read >> 1).bit_count()] += chance / 4
+        word = np.ones(1)
+        for _ in range(n):
+            word = np.convolve(word, cell)
+        rate += share * word[t + 1 :].sum()
+    return float(rate)
+
+
+def _nodes(low: float, high: float, pieces: int):
+    """Return the places and weights of a composite Gauss-Legendre rule."""
+    places, weights = np.polynomial.legendre.leggauss(6)
+    width = (high - low) / pieces
+    starts = low + width * np.arange(pieces)[:, None]
+    return (starts + width * (places + 1) / 2).ravel(), np.tile(weights * width / 2, pieces)
+
+
+def _erased(device, low: float, high: float, pieces: int):
+    levels, weights = _nodes(low, high, pieces)
+    return levels, weights * norm.pdf(levels, device.erase_mean, device.erase_sd)
+
+
+def _programmed(device, rank: int):
+    """Return levels and their chances. A cell that was erased above its target stays there."""
+    reach = 8 * device.erase_sd
+    if rank == 3:
+        return _erased(device, device.erase_mean - reach, device.erase_mean + reach, 150)
+    verify = device.verify[2 - rank]
+    landed, weights = _nodes(verify, verify + device.step, 20)
+    weights *= ndtr((verify - device.erase_mean) / device.erase_sd) / device.step
+    stayed, chances = _erased(device, verify, verify + reach / 2, 20)
+    return np.append(landed, stayed), np.append(weights, chances)
+
+
+def _gains(device):
+    """Return what a cell may gain from its neighbour, to half a millivolt, and the chances."""
+    rises, chances = [np.zeros(1)], [np.full(1, 0.25)]
+    for verify in device.verify:
+        erased, weights = _erased(device, device.erase_mean - 8 * device.erase_sd, verify, 40)
+        landed, evenly = _nodes(verify, verify + device.step, 10)
+        rises.append(np.subtract.outer(landed, erased).ravel())
+        chances.append(np.outer(evenly / device.step, weights).ravel() / 4)
+    millivolts = np.rint(1000 * device.coupling_bitline * np.concatenate(rises)).astype(int)
+    binned = np.bincount(millivolts, np.concatenate(chances))
+    binned[0] += 1 - binned.sum()
+    return np.arange(binned.size) / 1000, binned
+
+
+def _above(cut: float, rank: int, gains, device, pe_cycles: int, hours: float) -> float:
+    levels, chances = _programmed(device, rank)
+    exposure = device.leak_slope * np.maximum(levels - device.leak_neutral, 0) * math.log1p(hours)
+    mean = exposure * device.leak_mean * pe_cycles**device.leak_mean_exponent
+    variance = exposure * device.leak_variance * pe_cycles**device.leak_variance_exponent
+    scale = device.telegraph_scale * pe_cycles**device.telegraph_exponent
+    total = 0.0
+    for share, factor in ((1 - device.fast_share, 1), (device.fast_share, device.fast_factor)):
+        gap = float(cut) - gains[0][:, None] - levels + factor * mean
+        tails = _normal_and_laplace_tail(gap, factor * np.sqrt(variance) + 1e-9, scale)
+        total += share * gains[1] @ tails @ chances
+    return total
+
+
+def _normal_and_laplace_tail(gap, deviation, scale: float):
+    z, ratio = gap / deviation, deviation / scale
+    up = np.exp(ratio**2 / 2 - gap / scale + log_ndtr(z - ratio))
+    down = np.exp(ratio**2 / 2 + gap / scale + log_ndtr(-z - ratio))
+    return ndtr(-z) + (up - down) / 2

@@ -19,7 +19,8 @@ from rankflash.simulator.calibration.start import starting_point
 from rankflash.simulator.calibration.unknowns import Unknown, constants_at, unknowns_of
 
 _DIGITS = 5
-_SEARCHED_CONDITIONS = 24  # enough to choose the constants; all are used to fit them
+# Of many conditions, a few choose the constants, to save time; all are then used to fit them.
+_MANY_CONDITIONS, _SEARCHED_CONDITIONS = 40, 24
 # These do not describe the base's chip, so they keep their standing on another.
 _GENERAL = ("read_us", "program_us", "erase_us", "activation_ev")
 
@@ -79,7 +80,9 @@ def fit_device(
         raise InputError(f"{both[0]} is both fitted and fixed. Choose one.")
     required = frozenset({*chosen, *start.estimated} - fixed.keys())
     optional = frozenset(() if only else set(names) - start.out_of_reach() - fixed.keys())
-    few = Misfit(start.data.thinned(_SEARCHED_CONDITIONS), start.device, unknowns)
+    is_long = len(start.data.conditions) > _MANY_CONDITIONS
+    searched = start.data.thinned(_SEARCHED_CONDITIONS) if is_long else start.data
+    few = Misfit(searched, start.device, unknowns)
     misfit = Misfit(start.data, start.device, unknowns)
     solution = Search(misfit, required, optional).finish(*Search(few, required, optional).select())
     findings = _findings(unknowns, solution)

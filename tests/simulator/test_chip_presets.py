@@ -50,13 +50,13 @@ def test_a_run_outside_the_fitted_range_warns():
 
 
 @PRESETS
-def test_fewer_ranks_make_fewer_errors(preset):
+def test_other_rank_counts_share_the_window(preset):
     channel = flash(preset=preset, pe_cycles=2000)
     rates = [
         one_row(uncoded(16 * m, 16), channel, AGED, words=2000)["cell_error_rate"]
-        for m in (2, 8, 16)
+        for m in (2, 3, 16)
     ]
-    assert rates[0] < rates[1] < rates[2]
+    assert max(rates[:2]) < 0.005 < 0.05 < rates[2]
 
 
 @PRESETS

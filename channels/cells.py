@@ -163,10 +163,14 @@ def _restart_raised(
     drift: Floats,
     cohort: NDArray[np.uint32],
 ) -> None:
-    for line in range(rises.shape[0]):
+    lines, cells = rises.shape
+    for line in range(lines):
+        # One loop for each array, and none with a branch, or they would not vectorise.
+        for cell in range(cells):
+            new, old = landing[line, cell], programmed[line, cell]
+            programmed[line, cell] = new if rises[line, cell] > 0 else old
+        for cell in range(cells):
+            drift[line, cell] *= np.float32(rises[line, cell] <= 0)
         write = writes[line]
-        for cell in range(rises.shape[1]):
-            raised = rises[line, cell] > 0
-            programmed[line, cell] = landing[line, cell] if raised else programmed[line, cell]
-            drift[line, cell] = np.float32(0) if raised else drift[line, cell]
-            cohort[line, cell] = write if raised else cohort[line, cell]
+        for cell in range(cells):
+            cohort[line, cell] = max(cohort[line, cell], np.uint32(write * (rises[line, cell] > 0)))

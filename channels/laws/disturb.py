@@ -14,6 +14,8 @@ from rankflash.codes.arrays import Floats
 from rankflash.codes.jit import inlined, kernel
 from rankflash.codes.philox import log32
 
+_RUN = 1024
+
 
 def is_active(device: Device) -> bool:
     return device.disturb_rate * (device.read_disturb + stress_per_pulse(device)) > 0
@@ -74,10 +76,22 @@ def _exp_of_negative(x: float32) -> float32:
 def _disturb(
     levels: Floats, stress: Floats, susceptibility: Floats, scale: float32, log_rate: float32
 ) -> None:
-    for cell in range(levels.size):
-        # The law is a soft maximum of the level and a floor; this form cannot overflow.
-        level = levels[cell]
-        log_stress = log32(max(stress[cell], float32(1e-30)))
-        floor = scale * (log_rate + susceptibility[cell] + log_stress)
-        blend = scale * log32(float32(1) + _exp_of_negative(abs(level - floor) / scale))
-        levels[cell] = max(level, floor) + blend if stress[cell] > 0 else level
+    # The law is a soft maximum of the level and a floor; this form cannot overflow. Three short
+    # loops run faster than one long one, whose steps would each wait for the last.
+    floors, blends = np.empty(_RUN, np.float32), np.empty(_RUN, np.float32)
+    per_scale = float32(1) / scale
+    for start in range(0, levels.size, _RUN):
+        run, stresses, factors = (
+            levels[start : start + _RUN],
+            stress[start:],
+            susceptibility[start:],
+        )
+        for cell in range(run.size):
+            log_stress = log32(max(stresses[cell], float32(1e-30)))
+            floors[cell] = scale * (log_rate + factors[cell] + log_stress)
+        for cell in range(run.size):
+            blends[cell] = _exp_of_negative(abs(run[cell] - floors[cell]) * per_scale)
+        for cell in range(run.size):
+            level = run[cell]
+            raised = max(level, floors[cell]) + scale * log32(float32(1) + blends[cell])
+            run[cell] = raised if stresses[cell] > 0 else level

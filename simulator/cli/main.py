@@ -1,6 +1,7 @@
 """The `rankflash` command: its subcommands, and how failures become exit statuses."""
 
 import importlib
+import io
 import sys
 
 import typer
@@ -31,16 +32,14 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name, module in COMMANDS.items():
-        try:
-            app.command(name)(importlib.import_module(f"{__package__}.{module}").command)
-        except ModuleNotFoundError:
-            continue
-    app.callback()(lambda: None)
+        app.command(name)(importlib.import_module(f"{__package__}.{module}").command)
     return app
 
 
 def main() -> None:
     """Exit with 0 when done, 1 on failure, 2 on bad input and 130 when interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit its encoding
     try:
         build_app()(prog_name="rankflash")
     except (ValueError, OSError, RunError) as error:

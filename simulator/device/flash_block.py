@@ -128,11 +128,14 @@ class FlashBlock:
     def _write(self, lines: slice) -> Process:
         # Erased wordlines do not act on the writing of later ones, so they go in one step.
         together = not self.cells.written[lines].any()
+        fits = True
         for run in [lines] if together else map(self._lines, range(lines.start, lines.stop)):
-            if not (yield from self._program(run)):
-                return False
+            if not (fits := (yield from self._program(run))):
+                break
             self.ledger.forget(run)
-        return True
+        if not self.ledger.fitting.all():
+            self.cells.keep(self.ledger.drop_full_blocks())
+        return fits
 
     def _program(self, lines: slice) -> Process:
         cells, how = self.cells, self.programming
@@ -147,22 +150,20 @@ class FlashBlock:
         ranks, tokens = self.monitor.draw(len(rows), None if erased else rows)
         overshoots = how.overshoots(self.monitor.variates, present.shape).reshape(rows.shape)
         landing, fits = how.land(rows, ranks, overshoots)
-        parts: list[Any] = [rows, landing, ranks, tokens]
-        written = [part.reshape(*present.shape[:2], -1) for part in parts]
-        if not fits.all():
-            if erased:
-                raise InputError(
-                    f"even the first write does not fit: {how.m} ranks at a gap of {how.gap:g} "
-                    f"pass the ceiling of {self.device.ceiling:g}. Lower gap, or raise the ceiling."
-                )
-            blocks = np.asarray(fits.reshape(-1, self._per_line).all(axis=1))
-            if not blocks.any():
+        if erased and not fits.all():
+            raise InputError(
+                f"even the first write does not fit: {how.m} ranks at a gap of {how.gap:g} "
+                f"pass the ceiling of {self.device.ceiling:g}. Lower gap, or raise the ceiling."
+            )
+        if not erased:
+            fitting = self.ledger.fitting & fits.reshape(-1, self._per_line).all(axis=1)
+            if not fitting.any():
                 return False
-            words = np.repeat(blocks, self._per_line)
-            cells.keep(words)
-            self.ledger.keep(blocks, words)
-            written = [part.compress(words, axis=1) for part in written]
-        present, landing, ranks, tokens = written
+            self.ledger.fitting = fitting
+            if not fitting.all():
+                full = np.repeat(~fitting, self._per_line)
+                landing[full] = rows[full]
+        landing = landing.reshape(present.shape)
         self.ledger.totals.add(program_pulses=cells.program(lines, present, landing, how, moments))
         self.ledger.store(lines, ranks, tokens)
         yield self._busy(self.device.program_us, len(moments))

@@ -13,6 +13,8 @@ class Ledger:
 
     def __init__(self, shape: tuple[int, int, int], blocks: int) -> None:
         self.live = np.arange(blocks)
+        self.fitting = np.ones(blocks, np.bool_)
+        """Which of the live blocks have had room for all of the present pass."""
         self.words = np.zeros(blocks, np.int64)
         self.errors = np.zeros(blocks, np.int64)
         self.totals = Tally()
@@ -24,13 +26,16 @@ class Ledger:
         self._read_pairs = 0
 
     def spend(self, **each: int) -> None:
-        """Charge every live block."""
-        self.totals.add(**{name: cost * self.live.size for name, cost in each.items()})
+        """Charge every block that is still being written."""
+        blocks = int(np.count_nonzero(self.fitting))
+        self.totals.add(**{name: cost * blocks for name, cost in each.items()})
 
     def store(self, lines: slice, ranks: Ints, tokens: Ints) -> None:
-        if self._tokens.shape[2] != tokens.shape[2]:
-            self._tokens = np.empty((*self._ranks.shape[:2], tokens.shape[2]), np.int16)
-        self._ranks[lines], self._tokens[lines] = ranks, tokens
+        """Note what these wordlines now hold, given with a word in each row."""
+        if self._tokens.shape[2] != tokens.shape[1]:
+            self._tokens = np.empty((*self._ranks.shape[:2], tokens.shape[1]), np.int16)
+        shape = (lines.stop - lines.start, self._ranks.shape[1], -1)
+        self._ranks[lines], self._tokens[lines] = ranks.reshape(shape), tokens.reshape(shape)
 
     def stored(self, lines: slice) -> tuple[Ints, Ints, Outcomes | None]:
         """Return the ranks, tokens and earlier losses of these wordlines, a word in each row."""
@@ -61,13 +66,15 @@ class Ledger:
         self._rereads[lines] += 1
         return errors
 
-    def keep(self, blocks: Flags, words: Flags) -> None:
-        """Drop all but these of the live blocks, whose words these are."""
-        self.live = self.live[blocks]
+    def drop_full_blocks(self) -> Flags:
+        """Keep only the `fitting` blocks, and return which words those are."""
+        words = np.repeat(self.fitting, self._ranks.shape[1] // self.live.size)
+        self.live, self.fitting = self.live[self.fitting], self.fitting[self.fitting]
         self._ranks = self._ranks.compress(words, axis=1)
         self._tokens = self._tokens.compress(words, axis=1)
         if self._lost is not None:
             self._lost = self._lost.compress(words, axis=1)
+        return words
 
     def close(self, tally: Tally, costs: bool) -> None:
         tally.add(

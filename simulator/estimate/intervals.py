@@ -35,16 +35,22 @@ def error_rate_interval(tally: Tally) -> tuple[float, float]:
     errors, words = tally["errors"], tally["words"]
     if not tally["blocks"]:
         return clopper_pearson(errors, words)
-    share = _independent_words(tally) / words
-    return clopper_pearson(errors * share, words * share)
-
-
-def _independent_words(tally: Tally) -> float:
-    errors, words, blocks = tally["errors"], tally["words"], tally["blocks"]
     # The fewest that rereading can leave: every read of one stored word ends the same way.
     if_rereads_agree = words**2 / tally["read_pairs"]
+    for_low = for_high = _words_by_variation(tally) or if_rereads_agree
+    if tally["failing_blocks"] < FEW_FAILING_BLOCKS:
+        # So few may all have missed the words that are read most, and then the rate is higher.
+        for_high = min(for_high, if_rereads_agree)
+    rate = errors / words
+    return clopper_pearson(rate * for_low, for_low)[0], clopper_pearson(rate * for_high, for_high)[
+        1
+    ]
+
+
+def _words_by_variation(tally: Tally) -> float | None:
+    errors, words, blocks = tally["errors"], tally["words"], tally["blocks"]
     if blocks < 2 or errors in (0, words):
-        return if_rereads_agree
+        return None
     residual_squares = (
         tally["block_errors_squared"] * words**2
         - 2 * tally["block_errors_by_words"] * errors * words
@@ -53,10 +59,7 @@ def _independent_words(tally: Tally) -> float:
     variance = residual_squares / words**2 * blocks / (blocks - 1)
     variance *= (student(blocks) / ndtri(1 - TAIL)) ** 2
     rate = errors / words
-    observed = min(words, rate * (1 - rate) / variance) if variance else words
-    # A few failing blocks may all have missed the words that are read most.
-    few = tally["failing_blocks"] < FEW_FAILING_BLOCKS
-    return min(observed, if_rereads_agree) if few else observed
+    return min(words, rate * (1 - rate) / variance) if variance else None
 
 
 def mean_count_interval(total: int, squares: int, samples: int) -> tuple[float, float]:

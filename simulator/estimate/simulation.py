@@ -26,7 +26,7 @@ from rankflash.simulator.device.workloads.retention import Retention
 from rankflash.simulator.estimate.inside import InsideView
 from rankflash.simulator.estimate.monitor import Monitor, Outcomes
 
-CHUNK_CELLS = 2**15
+CHUNK_CELLS = 2**16
 """Cells passed through a channel at a time, so that their arrays stay in the cache."""
 PILOT_CELLS = 2**22
 """Cells that thresholds and read voltages are learnt from."""

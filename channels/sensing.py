@@ -58,7 +58,7 @@ def uniform_voltages(count: int, window: tuple[float, float]) -> Floats:
 
 
 def tracking_voltages(count: int, valleys: Floats, sample: LevelSample) -> Floats:
-    """Return rising voltages, shared evenly among the valleys and centred on each.
+    """Return rising voltages, shared evenly among the valleys, with one on each and the rest around it.
 
     Those of one valley spread with the root of their number, up to the peaks beside it.
     """
@@ -69,7 +69,7 @@ def tracking_voltages(count: int, valleys: Floats, sample: LevelSample) -> Float
         reach = (
             min(min(upper.std(), lower.std()) * share**0.5, abs(upper.mean() - lower.mean())) / 2
         )
-        voltages.append(valley + reach * np.linspace(-1, 1, share + 2)[1:-1])
+        voltages.append(valley + 2 * reach / (share + 1) * (np.arange(share) - share // 2))
     return np.unique(np.concatenate(voltages).astype(np.float32))
 
 

@@ -12,7 +12,7 @@ MAX_TOML_BYTES = 4 * 2**20
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Return a file's tables, or raise an error that shows the line at fault."""
-    text = read_text(path, MAX_TOML_BYTES)
+    text = read_text(path, MAX_TOML_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

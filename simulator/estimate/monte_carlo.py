@@ -31,7 +31,7 @@ class MonteCarlo(Estimator):
     def run_batch(self, stream: Stream, number: int, wants_failures: bool) -> Tally:
         simulation = self.simulation
         # Looking inside the words costs more than simulating them, so few batches do it.
-        view = simulation.view if number < 8 or number % 128 == 0 else None
+        view = simulation.view if number < 12 or number.bit_count() == 1 else None
         monitor = Monitor(simulation.decoder, simulation.sensor, stream, view, wants_failures)
         simulation.run(monitor, self.batch_size(number))
         return monitor.tally

@@ -85,13 +85,12 @@ class Simulation:
         known = self.channel.valleys(self.code)
         if known is not None and not resolution.voltages:
             return Sensor(self.code, known)
-        sample = self._pilot()
+        learnt_on = self
+        if self.code.thresholds == "fixed" and isinstance(self.channel, Flash):
+            learnt_on = Simulation(self.decoder, self.channel.fresh(), Retention())
+        sample = learnt_on._pilot()
         valleys = sample.valleys() if known is None else known
         thresholds = valleys if self.code.thresholds else None
-        if self.code.thresholds == "fixed" and isinstance(self.channel, Flash):
-            thresholds = (
-                Simulation(self.decoder, self.channel.fresh(), Retention())._pilot().valleys()
-            )
         if not resolution.voltages:
             return Sensor(self.code, thresholds)
         if resolution.placement == "tracking":

@@ -32,6 +32,7 @@ Drawing = tuple[str, Callable[[Path], None]]
 SideTable = dict[int, list[Row]]
 
 _MOST_SETTINGS = 4
+_MOST_LABELLED_SETTINGS = 8
 _FEWEST_CELLS_ON_LINE = 4
 _MOST_CELLS = 128
 _MOST_WRITES = 60
@@ -46,7 +47,7 @@ def inside_drawings(run: SavedRun) -> Iterator[Drawing]:
         codes = [Series(code.name, _handful(code.rows)) for code in spread(shapes, 2)]
         points = {row["point"] for code in codes for row in code.rows}
         if histograms := run.side_table("level_histogram", points):
-            yield "levels", partial(_save_levels, codes, histograms)
+            yield "levels", partial(_save_levels, list(map(_legible, codes)), histograms)
         if shifts := run.side_table("shifts", points):
             yield "translocations", partial(_save_movement, codes[0], sampled, shifts)
     if writes := {point: t for point, t in run.side_table("writes").items() if len(t) > 1}:
@@ -60,10 +61,19 @@ def inside_drawings(run: SavedRun) -> Iterator[Drawing]:
 def _handful(rows: list[Row]) -> list[Row]:
     """Return a few settings along the longest sweep, with the other keys at their last values."""
     rows = [same[0] for same in split(rows, condition_columns(rows))]
+    labelled = split(rows, ["channel.label", "workload.label"])
+    if len(labelled) == len(rows) <= _MOST_LABELLED_SETTINGS:
+        return rows
     if len(rows) > _MOST_SETTINGS and (lengths := swept_conditions(rows)):
         x = max(lengths, key=lengths.__getitem__)
         rows = max(reversed(split(rows, other_conditions(rows, x))), key=len)
     return spread(rows, _MOST_SETTINGS)
+
+
+def _legible(code: Series) -> Series:
+    """Keep as many settings as one panel of levels can show; rewrites pool many humps in each."""
+    rewritten = any((row.get("writes_per_erase") or 1) > 1 for row in code.rows)
+    return Series(code.name, code.rows[-1:] if rewritten else spread(code.rows, _MOST_SETTINGS))
 
 
 def _setting_names(rows: list[Row]) -> list[str]:
@@ -117,9 +127,13 @@ def _draw_ranks(axes: Axes, histogram: list[Row], style: dict[str, Any]) -> list
 
 def _number_ranks(axes: Axes, histogram: list[Row]) -> None:
     ranks = split(histogram, ["rank"])
-    for bins in spread(ranks, 16):
-        middle = np.average([b["level"] for b in bins], weights=[b["cells"] for b in bins])
-        name = f"rank {bins[0]['rank']}" if len(ranks) <= 4 else str(bins[0]["rank"])
+    shown = spread(ranks, 16)
+    middles = [np.average([b["level"] for b in s], weights=[b["cells"] for b in s]) for s in shown]
+    room = np.abs(np.diff(middles)).min(initial=np.inf) / np.ptp(axes.get_xlim())
+    for bins, middle in zip(shown, middles, strict=True):
+        if room < 0.02:
+            break
+        name = f"rank {bins[0]['rank']}" if room > 0.08 else str(bins[0]["rank"])
         place = axes.get_xaxis_transform()
         axes.text(float(middle), 0.995, name, transform=place, ha="center", va="top", fontsize=7.5)
     bottom, top = axes.get_ylim()

@@ -54,6 +54,7 @@ def test_a_year_at_25_degrees_is_98_hours_at_60():
         (uncoded(256, 64), 3, 2.8e-3),
         ({"family": "mlc-bch", "n": 256, "levels": 4, "t": 2}, 0, 1.5e-3),
         ({"family": "mlc-bch", "n": 256, "levels": 4, "t": 2}, 3, 1.5e-3),
+        ({"family": "mlc-bch", "n": 256, "levels": 4, "t": 2}, 6, 1.5e-3),
     ],
 )
 def test_finite_reads_can_reverse_a_comparison(code, voltages, expected):
@@ -70,6 +71,16 @@ def test_fixed_thresholds_are_best_only_when_fresh():
     rates = run(tables, workers=1).cell_error_rate.to_numpy().reshape(2, 4)
     assert rates[1, 0] == pytest.approx(rates[0, 0], rel=DEVIATIONS * (2 / 400) ** 0.5)
     assert rates[1, 3] > 10 * rates[0, 3]
+
+
+def test_read_voltages_do_not_make_fixed_thresholds_track():
+    code = {"family": "mlc-bch", "n": 256, "levels": 4, "t": 2, "thresholds": "fixed"}
+    channel = flash(*BASIC, pe_cycles=3000, read_voltages=[0, 9], read_placement="tracking")
+    perfect, coarse = run(
+        config(code, channel, {"hours": 8766}, words=2000), workers=1
+    ).itertuples()
+    cells = coarse.words * 256 / 2  # halved, since both rates are estimates
+    assert_rate(coarse.cell_error_rate * cells, cells, perfect.cell_error_rate)
 
 
 def exact_writes(m, r, levels, rule):

@@ -93,12 +93,13 @@ def test_shipped_results_have_the_rows_of_their_configs(name, repository):
         CLEAN.replace("\n", "\r").encode(),
         CLEAN.replace("Wear", "Usure à 25 °C").encode("cp1252"),
         CLEAN.upper().encode(),
+        CLEAN.replace(" = ", "\N{NO-BREAK SPACE}= ").encode(),
         CLEAN.replace("pe_cycles", '"PE Cycles"').replace("planar-mlc", " Planar MLC ").encode(),
         CLEAN.replace("20000", "2e4").replace("1000", '"1,000"').replace("1.5", '"1,5"').encode(),
         CLEAN.replace("5000", "5e3").replace("n = 12", "n = 12.0").encode(),
         CLEAN.replace("[[codes]]", "[codes]").replace("hours", "celsius = 25\nhours").encode(),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_config_gives_the_same_results_however_it_is_saved(tmp_path, saved):
     (tmp_path / "clean.toml").write_text(CLEAN)

@@ -135,7 +135,7 @@ def _from_repeats(tally: Tally) -> Estimate:
     factor = math.exp(student(repeats) * math.sqrt(variance / repeats))
     symptoms = {
         "too few repeats": repeats < FEW_REPEATS,
-        "the repeats disagree": effective < FEW_REPEATS < repeats and not resolution,
+        "the repeats disagree": effective < FEW_REPEATS <= repeats and not resolution,
         "the samples collapsed": kinship >= COLLAPSED_KINSHIP,
         "the moves stalled": tally["renewal_sum"] < STALLED_RENEWAL * total,
     }

@@ -17,6 +17,7 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	@mkdir -p build/types/rankflash
 	@for name in $(SOURCES); do ln -sfn ../../../$$name build/types/rankflash/$$name; done
+	for name in table-1 rate-distance chips; do $(BIN)/rankflash run $$name || exit; done
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
@@ -24,7 +25,8 @@ bench: .venv/.bench
 	$(BIN)/python benchmarks/speed.py
 
 results: .venv/.run
-	for config in experiments/*.toml; do $(BIN)/rankflash run $$config || exit; done
+	for config in $(filter-out %/quick.toml,$(wildcard experiments/*.toml)); do $(BIN)/rankflash run $$config || exit; done
+	for name in table-1 rate-distance chips; do $(BIN)/rankflash run $$name || exit; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rankflash needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -107,7 +107,7 @@ def reference(case, simulation, size):
     if case.channel["model"] == "gaussian":
         return binary_bch(code.n, code.t, channel.sigma), 0
     conditions = channel.device, channel.pe_cycles, case.workload["hours"]
-    return flash_bch(code.n, code.t, *conditions, simulation.sensor.thresholds), 0
+    return flash_bch(code.n, code.t, *conditions, simulation.sensor), 0
 
 
 def measure(name, size):

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from rankflash.channels.registry import CHANNELS
 from rankflash.channels.sensing import Resolution
@@ -11,7 +11,7 @@ from rankflash.codes.arrays import Floats, Ints
 from rankflash.codes.code import Code
 from rankflash.codes.decoder import PYTHON_STEPS
 from rankflash.codes.errors import InputError
-from rankflash.codes.representations import Word, as_order
+from rankflash.codes.representations import Word
 from rankflash.codes.stream import Stream
 
 
@@ -19,10 +19,10 @@ class Channel:
     """Turns a batch of stored ranks into the levels read or, without `has_levels`, the order."""
 
     registry = CHANNELS
-    name = "custom"
+    registered_as = "custom"
     has_levels = True
-    resolution = Resolution()
-    steps = 0
+    read_resolution = Resolution()
+    word_nanoseconds = 0
     """Roughly the nanoseconds that a word takes, if far over 50 a cell; it sizes the batches."""
     content: Any = None
     """What the channel read from files, as plain data. It identifies the channel in their place."""
@@ -33,6 +33,19 @@ class Channel:
     def transmit_batch(self, code: Code, ranks: Ints, stream: Stream) -> Floats | Ints:
         """Return float32 levels, higher for more charge, or an int16 order, for each row."""
         raise NotImplementedError
+
+    def received(self, code: Code, ranks: Ints, stream: Stream) -> Floats | Ints:
+        """Return `transmit_batch`'s result, checked unless the channel is built in."""
+        if self.registered_as in CHANNELS.built_in:
+            return self.transmit_batch(code, ranks, stream)
+        read = np.asarray(self.transmit_batch(code, ranks.copy(), stream))
+        valid = read.shape == ranks.shape and read.dtype.kind in "iuf"
+        if self.has_levels and valid and (np.abs(read) < 1e38).all():
+            return np.ascontiguousarray(read, np.float32)
+        if not self.has_levels and valid and (np.sort(read) == np.arange(code.n)).all():
+            return np.ascontiguousarray(read, np.int16)
+        wanted = "a finite level for each cell" if self.has_levels else "an order of its cells"
+        raise InputError(f"{type(self).__name__} must return, for each word, {wanted}.")
 
     def valleys(self, code: Code) -> Floats | None:
         """Return the best thresholds, falling, if they are known; else a sample finds them."""
@@ -46,17 +59,17 @@ class SimpleChannel(Channel):
     Draw only from `rng`, a NumPy generator, or runs will not repeat.
     """
 
-    steps = PYTHON_STEPS
+    word_nanoseconds = PYTHON_STEPS
 
     def transmit(self, ranks: Word, rng: np.random.Generator) -> ArrayLike:
         raise NotImplementedError(f"{type(self).__name__} needs a transmit(ranks, rng) method.")
 
     def transmit_batch(self, code: Code, ranks: Ints, stream: Stream) -> Floats | Ints:
         read = [self.transmit(word, stream.generator) for word in ranks.astype(np.int64)]
-        what = f"what {type(self).__name__}.transmit returned"
-        if not self.has_levels:
-            return np.array([as_order(what, order, code.n) for order in read], np.int16)
-        levels = np.array(read, np.float32)
-        if levels.shape != ranks.shape or not np.isfinite(levels).all():
-            raise InputError(f"{what} is not {code.n} finite levels. Return one for each cell.")
-        return levels
+        return np.array([_one_word(self, word, code.n) for word in read])
+
+
+def _one_word(channel: Channel, word: ArrayLike, n: int) -> NDArray[Any]:
+    if np.shape(word) != (n,):
+        raise InputError(f"{type(channel).__name__}.transmit must return {n} values, one a cell.")
+    return np.asarray(word)

@@ -1,6 +1,7 @@
 """The flash channel: a device at some wear. A workload drives its cells."""
 
 import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,7 +30,7 @@ class Flash(Channel):
         self.file = read_device(find_device(preset))
         self.device = Device(**self.file.constants | constants)
         self.pe_cycles = pe_cycles
-        self.resolution = Resolution(read_voltages, read_placement)
+        self.read_resolution = Resolution(read_voltages, read_placement)
         self.content = self.device.changed_constants()
 
     @classmethod
@@ -42,11 +43,12 @@ class Flash(Channel):
         path = find_device(preset, folder)
         return Path(path.stem) if path.parent == PRESETS else path
 
-    def fresh(self) -> "Flash":
-        """Return the same device without wear."""
-        unworn = copy.copy(self)
-        unworn.pe_cycles = 0
-        return unworn
+    def changed(self, pe_cycles: int | None = None, **constants: Any) -> "Flash":
+        """Return the same channel at another wear, or with other constants."""
+        other = copy.copy(self)
+        other.pe_cycles = self.pe_cycles if pe_cycles is None else pe_cycles
+        other.device = replace(self.device, **constants)
+        return other
 
     def block_cells(self, n: int) -> int:
         return self.device.wordlines * self.device.words_per_wordline(n) * n

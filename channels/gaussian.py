@@ -21,7 +21,7 @@ class Gaussian(Channel):
         read_placement: Placement = "uniform",
     ) -> None:
         self.sigma = sigma
-        self.resolution = Resolution(read_voltages, read_placement)
+        self.read_resolution = Resolution(read_voltages, read_placement)
 
     def transmit_batch(self, code: Code, ranks: Ints, stream: Variates) -> Floats:
         levels = stream.normal(ranks.shape)

@@ -58,7 +58,7 @@ def uniform_voltages(count: int, window: tuple[float, float]) -> Floats:
 
 
 def tracking_voltages(count: int, valleys: Floats, sample: LevelSample) -> Floats:
-    """Return rising voltages, shared evenly among the valleys, with one on each and the rest around it.
+    """Return rising voltages, shared evenly among the valleys: one on each, the rest around it.
 
     Those of one valley spread with the root of their number, up to the peaks beside it.
     """
@@ -79,6 +79,8 @@ class Sensor:
     def __init__(self, code: Code, thresholds: Floats | None = None) -> None:
         self.code = code
         self.thresholds = thresholds
+        self.on_last_wordline = self
+        """The reader of a block's last wordline, whose levels lie lower."""
 
     def read(self, levels: Floats, variates: Variates) -> Readout:
         return Readout(self.code, levels=levels, thresholds=self.thresholds)

@@ -35,7 +35,7 @@ class Code:
     """
 
     registry = FAMILIES
-    name = "custom"
+    registered_as = "custom"
     """The family's registered name."""
     examples: ClassVar[Sequence[dict[str, Any]]] = ()
     """Keys of codes small enough to check in full. The contract tests run on each."""
@@ -76,6 +76,12 @@ class Code:
         """The cells in each rank, or 0 where the ranks differ in size."""
         sizes = set(self.multiplicities or ())
         return sizes.pop() if len(sizes) == 1 else 0
+
+    @r.setter
+    def r(self, value: int) -> None:
+        # A plug-in may store its keys, before or after it calls this class's __init__.
+        if hasattr(self, "multiplicities") and value != self.r:
+            raise InputError(f"r = {value} contradicts the code's ranks of {self.r}. Remove it.")
 
     @property
     def bits_per_cell(self) -> float:
@@ -171,7 +177,7 @@ class Code:
         raise InputError(f"decoder = {specs[-1].name!r} does not apply: {specs[-1].obstacle(self)}")
 
     def _decoder_specs(self) -> list[DecoderSpec]:
-        families = ("", plain_name(self.name))
+        families = ("", plain_name(self.registered_as))
         shared = [
             DECODERS[key] for key in DECODERS if plain_name(key.rpartition("/")[0]) in families
         ]
@@ -186,4 +192,5 @@ class Code:
         return levels.astype(np.float32)
 
     def __repr__(self) -> str:
-        return f"<{self.name} code: n={self.n}, {self.m} ranks, {self.metric} d={self.distance}>"
+        shape = f"n={self.n}, {self.m} ranks, {self.metric} d={self.distance}"
+        return f"<{self.registered_as} code: {shape}>"

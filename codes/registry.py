@@ -56,7 +56,7 @@ class Registry(Mapping[str, Entry]):
         name = self.match(spelling)
         factory: Any = self[name]
         instance = factory(**bind(keys_of(factory), values))
-        instance.name = name
+        instance.registered_as = name
         return instance
 
 

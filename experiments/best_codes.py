@@ -28,7 +28,7 @@ def write(out: Path) -> None:
         search = Search(n, r, d).run(ROUNDS)
         size, file, family = len(search.words), "", ""
         if search.unlisted and search.unlisted.size > size:
-            size, family = search.unlisted.size, search.unlisted.name
+            size, family = search.unlisted.size, search.unlisted.registered_as
         else:
             file = f"ulam-{n}-{r}-{d}.txt"
             search.write(out / file)

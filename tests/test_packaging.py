@@ -61,7 +61,7 @@ def test_a_read_only_install_runs_a_shipped_experiment(source, repository, tmp_p
 
 
 def test_help_imports_nothing_heavy():
-    probe = "import sys; from rankflash.simulator.cli.main import build_app; build_app(); print(*sys.modules)"
+    probe = "import sys, rankflash.simulator.cli.main as cli; cli.build_app(); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", probe], text=True).split())
     assert "typer" in loaded
     assert not loaded & {"numpy", "numba", "pandas", "matplotlib", "scipy", "pydantic"}

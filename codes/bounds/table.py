@@ -48,6 +48,7 @@ FORMULAS: dict[tuple[str, str], dict[str, Formula]] = {
 }
 METRICS = ("ulam", "hamming")
 
+_MOST_DISTANCES = 4096
 _SIZES = [Key(name, CellCount) for name in "nrd"]
 
 
@@ -77,6 +78,8 @@ def all_bounds(n: int, r: int, d: int | None = None) -> Iterator[Bound]:
     [7]
     """
     n, r, first = check_sizes(n, r, 1 if d is None else d)
+    if d is None and n > _MOST_DISTANCES:
+        raise InputError(f"n = {n} takes minutes at every distance. Choose one with --d.")
     distances = range(first, (n if d is None else first) + 1)
     return (row for distance in distances for row in _bounds_at(n, r, distance))
 

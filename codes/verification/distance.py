@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankflash.codes.code import Code
-from rankflash.codes.constructions.listed import ListedCode, closest_pair
+from rankflash.codes.constructions.listed import closest_pair
+from rankflash.codes.families.codebook import Codebook
 from rankflash.codes.metrics import ulam_distance
 from rankflash.codes.pairwise import distances_from
 from rankflash.codes.stream import Stream
@@ -55,8 +56,8 @@ class ClosestPair:
 
 
 def find_closest_pair(code: Code, listed: Words | None, stream: Stream) -> ClosestPair:
-    if isinstance(code, ListedCode) and code.size > 1:
-        # A table of words has its pairs compared as it is built, however many they are.
+    if isinstance(code, Codebook) and code.size > 1:
+        # A codebook has its pairs compared as it is built, however many they are.
         distance, *rows = closest_pair(code.words, code.metric)
         pairs = code.size * (code.size - 1) // 2
         return ClosestPair(code.metric, distance, encoded(code, rows), pairs, exhaustive=True)

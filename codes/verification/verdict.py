@@ -111,7 +111,7 @@ def verify(
         trials = try_decoder(chosen, listed, closest.words, stream)
     witnesses = [fault, _close_words(code, closest, claimed), trials.witness]
     return Verdict(
-        family=code.name,
+        family=code.registered_as,
         n=code.n,
         ranks=code.m,
         size=code.size,

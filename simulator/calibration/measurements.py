@@ -14,6 +14,7 @@ from rankflash.channels.device import Level
 from rankflash.channels.flash import Flash
 from rankflash.codes.errors import InputError, either, require_divides
 from rankflash.codes.keys import CellCount, Key, PositiveCount, Share, keys_of
+from rankflash.simulator.calibration.own_results import check_own_results, is_own_results
 from rankflash.simulator.device.workloads.retention import Retention
 from rankflash.simulator.report.csv_input import InputTable, Record, read_table
 
@@ -148,6 +149,8 @@ def read_measurements(path: Path) -> Measurements:
         raise InputError(
             f"{path} has nothing to fit. Give it the columns rank, mean and sd, or {RATE}."
         )
+    if is_own_results(table):
+        check_own_results(table, fits_rates=True)
     used = [*_STRESSES, "n", "r", *(("rank", "mean", "sd") if quantities else (RATE, "words"))]
     notes = _ignored_columns(path, table, used)
     observations = [each for row in table.rows for each in _observe(row, quantities or [RATE])]
@@ -194,6 +197,7 @@ def _with_conditions_of_points(path: Path, table: InputTable) -> InputTable:
     if "point" not in table.columns or set(_STRESSES) & set(table.columns):
         return table
     results = _read(path.with_name("results.csv"))
+    check_own_results(results, fits_rates=False)
     shared = [name for name in (*_STRESSES, "n", "r") if name in results.columns]
     point = Key("point", Annotated[int, Field(ge=0, lt=len(results.rows))])
     rows = []
@@ -210,7 +214,7 @@ def _ignored_columns(path: Path, table: InputTable, used: list[str]) -> list[str
         # A condition under another name would be fitted as if it were 0 throughout.
         close = difflib.get_close_matches(name, missing, n=1, cutoff=0.8)
         close += [each for each in missing if re.search(_LOOK_ALIKES.get(each, "^$"), name)]
-        if close and not name.startswith(("channel.", "trace_", "device_", "mean_latency")):
+        if close and not is_own_results(table):
             raise InputError(
                 f"{path} has the column {name!r} but not {close[0]!r}. "
                 "If that is what it holds, convert and rename it; or else remove it."

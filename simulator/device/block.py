@@ -65,10 +65,6 @@ class Block:
             raise InputError(f"code = {code!r} is not a code. Make one with make_code.")
         channel = {"preset": preset, "pe_cycles": pe_cycles} | keys
         self._flash = CHANNELS.build("flash", channel | {"wordlines": 1, "cells_per_wordline": 1})
-        # Thresholds are learnt from many such words, which a long wordline gives at once.
-        self._twin = CHANNELS.build(
-            "flash", channel | {"wordlines": 1, "cells_per_wordline": 2**16}
-        )
         self._rule = _checked(programming=programming, gap=gap)
         self.code = code
         self._word = _OneWord(code.decoder(decoder), Stream("block", Key("seed", int).check(seed)))
@@ -108,10 +104,11 @@ class Block:
         self._reads += stay.reads
 
     def read(self) -> Read:
-        self._twin.pe_cycles = self.pe_cycles
+        # Thresholds are learnt from many such words, which a long wordline gives at once.
+        twin = self._flash.changed(self.pe_cycles, cells_per_wordline=2**16)
         reference = self._flash.device.reference_celsius
         history = Retention(self._hours, reference, self._reads, **self._rule)
-        self._word.sensor = Simulation(self._word.decoder, self._twin, history).sensor
+        self._word.sensor = Simulation(self._word.decoder, twin, history).sensor
         self._block.finish(self._block.read())
         return self._word.last_read
 

@@ -1,22 +1,25 @@
 """The SimPy model of a block: a shared resource whose operations take device time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
 import simpy
+from numpy.typing import NDArray
 
 from rankflash.channels.cells import Cells
 from rankflash.channels.flash import Flash
-from rankflash.channels.laws.leakage import Hours
 from rankflash.channels.laws.programming import Programming
 from rankflash.codes.arrays import Floats
 from rankflash.codes.errors import InputError
+from rankflash.codes.keys import Count, Key
 from rankflash.codes.representations import as_index
 from rankflash.simulator.device.clock import AgeClock, nanoseconds
 from rankflash.simulator.device.ledger import Ledger
-from rankflash.simulator.device.workload import Process, Workload
+from rankflash.simulator.device.workload import Celsius, Hours, Process, Workload
 from rankflash.simulator.estimate.monitor import Monitor
+
+_HOURS, _CELSIUS, _READS = Key("hours", Hours), Key("celsius", Celsius), Key("reads", Count)
 
 
 class FlashBlock:
@@ -35,6 +38,7 @@ class FlashBlock:
         self.monitor = monitor
         self.clock = AgeClock(self.env, device)
         self._resource = simpy.Resource(self.env)
+        self._not_begun = 0
         self._n = monitor.code.n
         self._per_line = device.words_per_wordline(self._n)
         shape = (self.wordlines, blocks * self._per_line, self._n)
@@ -51,9 +55,18 @@ class FlashBlock:
     def run(self, workload: Workload) -> None:
         """Erase the block, run the workload to its end, and count the result."""
         self.finish(self.start())
-        self.finish(workload.process(self))
-        if not self.ledger.words.any():
-            raise InputError(f"the workload {workload.name!r} read nothing. Call block.read().")
+        process = workload.process(self)
+        if isinstance(process, Generator):
+            self.finish(process)
+        if self._not_begun or not isinstance(process, Generator):
+            raise InputError(
+                f"the workload {workload.registered_as!r} skips an operation. Put 'yield from' "
+                "before each, as in: yield from block.wait(hours=24)"
+            )
+        if workload.always_reads and not self.ledger.words.any():
+            raise InputError(
+                f"the workload {workload.registered_as!r} read nothing. Call block.read()."
+            )
         self.ledger.close(self.monitor.tally, costs=workload.rewrites)
 
     def finish(self, process: Process) -> Any:
@@ -62,43 +75,60 @@ class FlashBlock:
 
     def start(self) -> Process:
         """The first erase, which adds no wear: the block is then at `pe_cycles`."""
-        yield from self._in_turn(self._erase, 0)
+        return self._in_turn(self._erase, 0)
 
     def erase(self) -> Process:
         """Erase every wordline, which adds a cycle of wear."""
-        yield from self._in_turn(self._erase, 1)
+        return self._in_turn(self._erase, 1)
 
     def write(self, wordline: int | None = None) -> Process:
         """Write new messages on a wordline, or on each in turn. Return whether they fit.
 
         Of several blocks side by side, those that do not fit drop out while any other does.
         """
-        return (yield from self._in_turn(self._write, self._lines(wordline)))
+        return self._in_turn(self._write, self._lines(wordline))
 
     def update(self, wordline: int) -> Process:
         """Write a wordline; if it does not fit, erase the block and put the others back."""
-        yield from self._in_turn(self._update, self._lines(wordline))
+        return self._in_turn(self._update, self._lines(wordline))
 
     def refresh(self) -> Process:
         """Read every wordline, erase the block, and write the data back."""
-        yield from self._in_turn(self._refresh)
+        return self._in_turn(self._refresh)
 
     def read(self, wordline: int | None = None) -> Process:
         """Read and decode a wordline, or each in turn. Return the errors in each block."""
-        return (yield from self._in_turn(self._read, self._lines(wordline)))
+        return self._in_turn(self._read, self._lines(wordline))
 
     def disturb(self, reads: int) -> Process:
         """Serve reads that stress every wordline, without looking at what they find."""
-        yield from self._in_turn(self._disturb, reads)
+        return self._in_turn(self._disturb, _READS.check(reads))
 
     def wait(self, hours: float, celsius: float | None = None) -> Process:
         """Let time pass, at another temperature if one is given. The block stays free."""
+        heat = None if celsius is None else _CELSIUS.check(celsius)
+        return self._watched(self._wait(_HOURS.check(hours), heat))
+
+    def _watched(self, operation: Process) -> Process:
+        """Count an operation until it begins, since without `yield from` it never would."""
+
+        def begin() -> Process:
+            self._not_begun -= 1
+            return (yield from operation)
+
+        self._not_begun += 1
+        return begin()
+
+    def _wait(self, hours: float, celsius: float | None) -> Process:
         before = self.clock.celsius
         self.clock.set_temperature(before if celsius is None else celsius)
         yield self.env.timeout(nanoseconds(hours))
         self.clock.set_temperature(before)
 
     def _in_turn(self, operation: Callable[..., Process], *arguments: Any) -> Process:
+        return self._watched(self._queued(operation, *arguments))
+
+    def _queued(self, operation: Callable[..., Process], *arguments: Any) -> Process:
         with self._resource.request() as turn:
             yield turn
             return (yield from operation(*arguments))
@@ -114,7 +144,7 @@ class FlashBlock:
         self.ledger.spend(device_ns=duration)
         return self.env.timeout(duration)
 
-    def _moments(self, lines: slice, microseconds: float) -> Hours:
+    def _moments(self, lines: slice, microseconds: float) -> NDArray[np.float64]:
         """The age clock when each of these wordlines, taken in turn from now, is reached."""
         step = microseconds * 1000 * self.clock.hours_per_ns
         return self.clock.hours + step * np.arange(lines.stop - lines.start)
@@ -178,7 +208,11 @@ class FlashBlock:
     def _refresh(self) -> Process:
         lines = self._lines(None)
         levels = yield from self._sense(lines)
-        self.ledger.lose(self.monitor.lost_in_moving(levels, self.ledger.stored(lines)[1]))
+        outcomes = [
+            reader.lost_in_moving(seen, self.ledger.stored(part)[1])
+            for reader, part, seen in self._by_reader(lines, levels)
+        ]
+        self.ledger.lose(np.concatenate(outcomes))
         yield from self._erase(1)
         # Messages are uniform, so new ones stand for the old; the ledger remembers the losses.
         yield from self._program(lines)
@@ -186,7 +220,19 @@ class FlashBlock:
     def _read(self, lines: slice) -> Process:
         levels: Floats = yield from self._sense(lines)
         self.last_levels = levels
-        return self.ledger.count(lines, self.monitor.check(levels, *self.ledger.stored(lines)))
+        return sum(
+            self.ledger.count(part, reader.check(seen, *self.ledger.stored(part)))
+            for reader, part, seen in self._by_reader(lines, levels)
+        )
+
+    def _by_reader(self, lines: slice, levels: Floats) -> list[tuple[Monitor, slice, Floats]]:
+        """Split off the last wordline, if it is among these and is read with its own voltages."""
+        last, words = self.wordlines - 1, self.cells.shape[1]
+        reader = self.monitor.on_last_wordline() if lines.stop > last else self.monitor
+        if reader is self.monitor or lines.start == last:
+            return [(reader, lines, levels)]
+        inner = (self.monitor, slice(lines.start, last), levels[:-words])
+        return [inner, (reader, self._lines(last), levels[-words:])]
 
     def _sense(self, lines: slice) -> Process:
         if not self.cells.written[lines].all():

@@ -19,7 +19,8 @@ def serve(
     block: FlashBlock,
     queues: Iterable[Iterator[Request]],
     celsius: float,
-    scrub_ns: int | None,
+    scrub_ns: int,
+    has_reads: bool,
     duration_ns: int = 0,
 ) -> Process:
     """Fill the block, then serve queues that contend for it. Costs count from the fill on."""
@@ -31,7 +32,8 @@ def serve(
         env.process(_scrub(block, scrub_ns))
     clients = [env.process(_serve_queue(block, queue)) for queue in queues]
     yield env.all_of([*clients, env.timeout(duration_ns)])
-    if not block.ledger.words.any():
+    # Reading just the blocks that chanced to get no request would tilt the rate towards old data.
+    if not has_reads:
         yield from block.read()
 
 

@@ -14,6 +14,7 @@ MAX_TITLE_LINES = 10
 SECTOR_BYTES = 512
 
 _TYPES = {"0": True, "1": False, "write": True, "read": False, "w": True, "r": False}
+_COMMENT = re.compile(r"(?:^|(?<=\s))#(?![A-Z/0]+[!?]|N/A).*")  # not a spreadsheet's #REF!
 _FORMATS = (
     "Write 'time_ns device start_sector sectors type', with type 0 for a write and 1 for a read, "
     "or 'Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime'."
@@ -30,19 +31,19 @@ class Access(NamedTuple):
 
 def read_trace(path: Path) -> Iterator[Access]:
     """Yield the requests in the file's order. Titles and a header may stand before the first."""
-    started, columns = False, list(range(len(_MSR_HEADER)))
+    started, header = False, _MSR_HEADER
     with open_text(path, MAX_TRACE_BYTES) as file:
         for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), start=1):
             fields = _fields(line)
             if not fields:
                 continue
-            if not started and number <= MAX_TITLE_LINES and _is_title(fields):
+            if not started and number <= MAX_TITLE_LINES and _is_title(line):
                 names = [re.sub(r"[\W_]", "", field.casefold()) for field in fields]
                 if set(_MSR_HEADER) <= set(names):
-                    columns = [names.index(name) for name in _MSR_HEADER]
+                    header = names
                 continue
             try:
-                access = _access(fields, columns)
+                access = _access(fields, header)
             except InputError as error:
                 shown = line.strip()[:100]
                 raise InputError(
@@ -55,9 +56,9 @@ def read_trace(path: Path) -> Iterator[Access]:
 
 
 def _fields(line: str) -> list[str]:
-    line = line.partition("#")[0].strip().strip("\x1a\ufeff")
+    line = _COMMENT.sub("", line).strip().strip("\x1a\ufeff")
     if ";" in line or "," in line:
-        separator = ";" if ";" in line else "\t" if "\t" in line else ","
+        separator = next((mark for mark in ";\t" if line.count(mark) >= 4), ",")
         parts = re.findall(rf'(?:^|{separator})\s*("[^"]*"|[^{separator}]*)', line)
         fields = [part.strip().strip('"').strip() for part in parts]
         while fields and not fields[-1]:
@@ -66,19 +67,24 @@ def _fields(line: str) -> list[str]:
     return [part.strip('"') for part in line.split()]
 
 
-def _is_title(fields: list[str]) -> bool:
+def _is_title(line: str) -> bool:
     """A line of words; one that looks like a damaged request is not let off as a title."""
-    numbers = sum(bool(re.fullmatch(r"[-+\d.,eE]*\d", field)) for field in fields)
-    return numbers < 3 and not (numbers and fields[0][:1].isdigit())
+    is_number = [
+        bool(re.fullmatch(r"[-+\d.eE]*\d", word)) for word in re.findall(r'[^\s,;"]+', line)
+    ]
+    return sum(is_number) < 3 and not any(is_number[:1])
 
 
-def _access(fields: list[str], columns: list[int]) -> Access:
+def _access(fields: list[str], header: list[str]) -> Access:
     if len(fields) == 5:
         time, device, start, length, kind = fields
         _whole("device", device)
         time_unit, size_unit = 1, SECTOR_BYTES
-    elif len(fields) == max(columns) + 1:
-        time, _, _, kind, start, length, _ = (fields[column] for column in columns)
+    elif len(_MSR_HEADER) <= len(fields) <= len(header):
+        named = dict(zip(header, fields, strict=False))
+        time, kind, start, length = (
+            named.get(k, "") for k in ("timestamp", "type", "offset", "size")
+        )
         time_unit, size_unit = 100, 1
     else:
         raise InputError(f"it has {len(fields)} fields, not 5 or 7")

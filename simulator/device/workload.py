@@ -36,11 +36,13 @@ class Workload:
     """A SimPy process that uses a block. Derive from this, and write `process(block)`."""
 
     registry = WORKLOADS
-    name = "custom"
+    registered_as = "custom"
     programming: Rule | None = None
     gap: float | None = None
     rewrites = False
     """Whether it writes over data. Such a workload programs by push-up, and reports its costs."""
+    always_reads = True
+    """False if a block may, by chance, end without a read."""
     lockstep_cells = 0
     """If every block goes through the same events, the cells to simulate side by side."""
     content: Any = None
@@ -63,7 +65,7 @@ class Workload:
             raise InputError('gap has no effect on fixed levels. Set programming = "push-up".')
         if code.thresholds and rule != "fixed":
             raise InputError(
-                f"programming = {rule!r} moves the levels, but {code.name} reads them with "
+                f"programming = {rule!r} moves the levels, but this code reads them with "
                 'thresholds. Remove programming, so that each code takes its own, or use "fixed".'
             )
         gap = self.gap or device.rewrite_gap

@@ -1,5 +1,6 @@
 """The user of a channel: it draws words, decodes what is read, and counts."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,14 @@ class Monitor:
         self.view = view
         self.keeps_failures = keeps_failures
         self.tally = Tally()
+
+    def on_last_wordline(self) -> "Monitor":
+        """Return what reads a block's last wordline; it counts into the same tally."""
+        if self.sensor.on_last_wordline is self.sensor:
+            return self
+        other = copy.copy(self)
+        other.sensor = self.sensor.on_last_wordline
+        return other
 
     def draw(self, words: int, state: Floats | None = None) -> tuple[Ints, Ints]:
         """Return the ranks and tokens of the next words to store."""

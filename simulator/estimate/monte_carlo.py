@@ -18,7 +18,7 @@ class MonteCarlo(Estimator):
     def __init__(self, simulation: Simulation) -> None:
         super().__init__(simulation)
         code, workload = simulation.code, simulation.workload
-        steps = max(1, simulation.decoder.spec.steps(code), simulation.channel.steps)
+        steps = max(1, simulation.decoder.spec.steps(code), simulation.channel.word_nanoseconds)
         most_words = min(LAST_BATCH_CELLS // code.n, BATCH_STEPS // steps)
         self._first = max(1, FIRST_BATCH_CELLS // code.n // simulation.unit_words)
         self._last = max(1, most_words // simulation.unit_words)

@@ -20,9 +20,14 @@ COLUMNS = (
 """Every table has all of these, after the columns that describe the point."""
 
 
+def page_hazard(bler: float, word_bits: float) -> float:
+    """Return -ln(1 - page error rate), which equals that rate when small, but goes on past 1."""
+    return math.inf if bler >= 1 else abs(PAGE_BITS / word_bits * math.log1p(-bler))
+
+
 def page_error_rate(bler: float, word_bits: float) -> float:
     """Return the chance that 4 KiB, stored in independent words, holds one that fails."""
-    return 1.0 if bler >= 1 else abs(math.expm1(PAGE_BITS / word_bits * math.log1p(-bler)))
+    return abs(math.expm1(-page_hazard(bler, word_bits)))
 
 
 def summarise(tally: Tally, word_bits: float) -> dict[str, Any]:

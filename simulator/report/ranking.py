@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from rankflash.simulator.estimate.summary import PAGE_BITS
+from rankflash.simulator.estimate.summary import page_hazard
 from rankflash.simulator.report.columns import Row, condition_columns, setting_text
 from rankflash.simulator.report.series import best_estimate, codes_of, other_conditions, split
 
@@ -11,11 +11,6 @@ ENDS = ("", "_low", "_high")
 
 Cost = tuple[float, float, float]
 """A value and the ends of its interval, signed so that less is better."""
-
-
-def page_hazard(bler: float, word_bits: float) -> float:
-    """Return -ln(1 - page error rate), which equals that rate when small, but goes on past 1."""
-    return math.inf if bler >= 1 else abs(PAGE_BITS / word_bits * math.log1p(-bler))
 
 
 def comparable_rows(rows: Sequence[Row]) -> list[Row]:

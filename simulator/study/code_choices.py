@@ -38,8 +38,12 @@ def _build(choice: Choice) -> CodeChoice:
     added = [name for name, spec in DECODERS.added.items() if spec is decoder.spec]
     keys = ", ".join(f"{key}={value}" for key, value in choice.shown.items())
     columns = {
-        "code": str(choice.extras.get("label", f"{code.name} ({keys})" if keys else code.name)),
-        "family": code.name,
+        "code": str(
+            choice.extras.get(
+                "label", f"{code.registered_as} ({keys})" if keys else code.registered_as
+            )
+        ),
+        "family": code.registered_as,
         "n": code.n,
         "r": code.r or None,
         "d": code.distance,

@@ -41,7 +41,7 @@ class Config:
     codes: list[Table]
     channels: list[Table]
     workloads: list[Table]
-    stop: Stop
+    stop: PreciseStop
     methods: list[str]
     figures: list[Table]
     tables: Table
@@ -93,7 +93,7 @@ def _sections(source: str, name: str, folder: Path, tables: Table) -> Config:
     )
 
 
-def _limits(tables: Table) -> tuple[Stop, list[str]]:
+def _limits(tables: Table) -> tuple[PreciseStop, list[str]]:
     limits = as_table("stop", tables.get("stop", {}))
     with located("stop", "."):
         limits = bind(keys_of(Stop), limits)

@@ -1,5 +1,6 @@
 """Families, decoders, channels and workloads that are not built in: their identity and travel."""
 
+import dis
 import hashlib
 import inspect
 import sys
@@ -92,8 +93,15 @@ def _reachable(value: Any, module: str, seen: set[int]) -> Iterator[bytes]:
         parts = sorted(value, key=repr)
     elif hasattr(value, "func"):
         parts = [value.func, getattr(value, "args", ()), getattr(value, "keywords", {})]
+    elif inspect.ismodule(value):
+        yield value.__name__.encode()
+    elif type(value).__module__ == module:  # its pickle would hold a random number for its class
+        slots = getattr(value, "__slots__", ())
+        state = {**getattr(value, "__dict__", {}), **{s: getattr(value, s, None) for s in slots}}
+        parts = [] if id(value) in seen else [type(value), state]
+        seen.add(id(value))
     else:
-        yield value.__name__.encode() if inspect.ismodule(value) else cloudpickle.dumps(value)
+        yield cloudpickle.dumps(value)
     for part in parts:
         yield from _reachable(part, module, seen)
 
@@ -102,11 +110,15 @@ def _members(definition: Any) -> list[Any]:
     if inspect.isclass(definition):
         members = vars(definition).items()
         return [pair for pair in members if callable(pair[1]) or not pair[0].startswith("__")]
-    used = [definition.__globals__.get(name) for name in _names_in(definition.__code__)]
+    used = [definition.__globals__.get(name) for name in _globals_in(definition.__code__)]
     captured = [cell.cell_contents for cell in definition.__closure__ or ()]
     return [definition.__code__, definition.__defaults__, definition.__kwdefaults__, used, captured]
 
 
-def _names_in(code: types.CodeType) -> list[str]:
+def _globals_in(code: types.CodeType) -> list[str]:
     inner = (const for const in code.co_consts if isinstance(const, types.CodeType))
-    return [*code.co_names, *(name for const in inner for name in _names_in(const))]
+    loads = (step for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
+    return [
+        *(step.argval for step in loads),
+        *(name for each in inner for name in _globals_in(each)),
+    ]

@@ -36,7 +36,14 @@ class Part:
         paths = {name: given.pop(name) for name in list(given) if keys[name].takes_path}
         content = instance.content
         if content is None:
-            content = {name: _file_digest(Path(path)) for name, path in paths.items()}
+            for name, key in keys.items():
+                if (
+                    key.takes_path
+                    and isinstance(key.default, str | Path)
+                    and Path(key.default).is_file()
+                ):
+                    paths.setdefault(name, key.default)
+            content = {name: _file_digest(Path(path)) for name, path in paths.items() if path}
         return _digest([self.name, given, content, self.extension and self.extension.fingerprint])
 
 

@@ -9,6 +9,7 @@ from rankflash.channels.registry import CHANNELS
 from rankflash.codes.errors import InputError, located
 from rankflash.codes.registry import FAMILIES, Registry
 from rankflash.simulator.device.workload import WORKLOADS
+from rankflash.simulator.device.workloads.trace import Trace
 from rankflash.simulator.estimate.estimator import Estimator
 from rankflash.simulator.study.choices import Choice, check_size, expand
 from rankflash.simulator.study.code_choices import CODE_EXTRAS, CodeChoice, build_codes
@@ -66,6 +67,12 @@ def _conditions(
     built_workloads = [_setting("workload", choice) for choice in workloads]
     if config.stop.erases and not any(each.instance.rewrites for each, _ in built_workloads):
         raise InputError('stop.erases needs a workload that rewrites. Set kind = "rewrite".')
+    if "replays" in config.stop.named and not any(
+        isinstance(each.instance, Trace) for each, _ in built_workloads
+    ):
+        raise InputError(
+            'stop.replays counts replays of a trace. Remove it, or set kind = "trace".'
+        )
     conditions = []
     for channel in built_channels:
         on_flash = isinstance(channel[0].instance, Flash)

@@ -40,11 +40,13 @@ def run_batches(estimator: Estimator, task: Task) -> tuple[list[Tally], float]:
 
 def run_in_worker(task: Task) -> tuple[list[Tally], float]:
     """Rebuild the point from plain data, unless this worker has it already, and run the task."""
-    estimator = _rebuilt.pop(task.recipe.key, None)
+    # The values too, since equal content may by now lie at another path.
+    point = task.recipe.key + repr([part.values for part in task.recipe.parts])
+    estimator = _rebuilt.pop(point, None)
     if estimator is None:
         task.recipe.install_extensions()
         estimator = task.recipe.rebuild()
-    _rebuilt[task.recipe.key] = estimator
+    _rebuilt[point] = estimator
     for oldest in list(_rebuilt)[:-KEPT_POINTS]:
         _rebuilt.pop(oldest, None)
     return run_batches(estimator, task)

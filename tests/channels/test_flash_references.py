@@ -83,6 +83,17 @@ def test_read_voltages_do_not_make_fixed_thresholds_track():
     assert_rate(coarse.cell_error_rate * cells, cells, perfect.cell_error_rate)
 
 
+def test_tracking_follows_the_last_wordline_on_its_own():
+    # Two wordlines are one that is coupled and one that is not; in a long block nearly all are.
+    code = {"family": "mlc-bch", "n": 256, "levels": 4, "t": 2}
+    channel = flash(*BASIC, "coupling", pe_cycles=3000, wordlines=[1, 2, 512])
+    alone, two, long = run(
+        config(code, channel, {"hours": 8766}, words=8000), workers=1
+    ).itertuples()
+    cells, expected = two.words * 256, (alone.cell_error_rate + long.cell_error_rate) / 2
+    assert_rate(two.cell_error_rate * cells, cells, expected, relative=0.03)
+
+
 def exact_writes(m, r, levels, rule):
     """The mean writes per erase, from the Markov chain on the cells' levels."""
     words = set(itertools.permutations(np.repeat(range(m), r).tolist()))

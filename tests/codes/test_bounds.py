@@ -255,3 +255,8 @@ def test_the_command_refuses_impossible_sizes(cli, n, r, d, message):
         done = cli("bounds", "--n", n, "--r", r, "--d", d, *style)
         assert (done.returncode, done.stdout) == (2, "")
         assert message in done.stderr
+
+
+def test_every_distance_of_a_very_long_word_is_refused(cli):
+    done = cli("bounds", "--n", 16384, "--r", 2)
+    assert (done.returncode, done.stdout, "--d" in done.stderr) == (2, "", True)

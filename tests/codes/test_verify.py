@@ -215,3 +215,9 @@ def test_bad_input_exits_with_two(cli, arguments, message):
     done = cli("verify", *arguments.split())
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr
+
+
+def test_a_square_too_large_to_compare_in_full_is_sampled(cli):
+    done = cli("verify", "semi-latin", "n=4096", "r=2")
+    assert done.returncode == 0
+    assert re.search(r"distance found +\d+ \(sampled", done.stdout)

@@ -1,7 +1,9 @@
 """Measurement files as people save them, and what the command refuses before it fits."""
 
 import pytest
+from experiment_helpers import config, flash, uncoded
 
+from rankflash.simulator import run
 from rankflash.simulator.calibration.measurements import (
     MAX_CONDITIONS,
     RATE,
@@ -75,3 +77,29 @@ def test_bad_options_are_refused(cli, tmp_path, options, message):
     done = cli("calibrate", "a-residuals.csv", *options)
     assert done.returncode == 2 and message in done.stderr
     assert (tmp_path / "a-residuals.csv").read_text() == LEVELS
+
+
+def test_a_runs_own_table_is_read_without_a_reads_column(tmp_path, no_figures):
+    tables = config(uncoded(64, 8), flash(pe_cycles=[100, 900]), {"hours": 24}, words=1)
+    rates = run(tables, workers=1, out=tmp_path).cell_error_rate
+    data = read_measurements(tmp_path / "results.csv")
+    assert data.conditions == [Condition(cycles, 24, m=8, r=8) for cycles in (100, 900)]
+    assert list(data.merged().values()) == pytest.approx(rates.tolist())
+
+
+@pytest.mark.parametrize(
+    ("code", "channel", "workload", "file", "message"),
+    [
+        ({"family": "mlc-bch", "n": 64, "levels": 8, "t": 1}, {}, {}, "results", "equal ranks"),
+        (uncoded(64, 16), {"read_voltages": 3}, {}, "results", "perfect read"),
+        (uncoded(64, 16), {"leakage": [1, 2]}, {}, "results", "channel.leakage varies"),
+        (uncoded(64, 16), {"leakage": [1, 2]}, {}, "levels", "channel.leakage varies"),
+        (uncoded(64, 16), {}, {"kind": "rewrite"}, "levels", "Use retention"),
+    ],
+)
+def test_a_run_that_the_fit_cannot_stand_for_is_refused(
+    tmp_path, no_figures, code, channel, workload, file, message
+):
+    run(config(code, flash(pe_cycles=900, **channel), workload, words=1), workers=1, out=tmp_path)
+    with pytest.raises(ValueError, match=message):
+        read_measurements(tmp_path / f"{file}.csv")

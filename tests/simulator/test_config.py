@@ -157,6 +157,8 @@ def test_a_users_device_file_works_as_the_preset_does(cli):
         ("stop.words=0", "stop.words = 0 is not allowed"),
         ("stop.error=5", "Did you mean 'errors'"),
         ("stop.erases=5", "needs a workload that rewrites"),
+        ("stop.replays=5", "counts replays of a trace"),
+        ('workload={kind="mixed", hours=0.5}', "less than one read"),
         ("seed=-1", "seed = -1"),
         ("chanel.x=1", "Did you mean 'channel'"),
         ("estimator.method=magic", "unknown method 'magic'"),
@@ -219,6 +221,12 @@ def test_a_misspelt_experiment_gets_a_suggestion(cli):
         (
             config(uncoded(6, 1), flash(preset="ideal", levels=5), {"kind": "rewrite"}),
             "even one write",
+        ),
+        (
+            config(
+                GROUPING, flash(read_voltages=9, read_placement="tracking"), {"kind": "rewrite"}
+            ),
+            'Use "uniform"',
         ),
         (config(GROUPING, flash(), {"kind": "rewrite", "gap": 1.5}), "first write does not fit"),
         (config(GROUPING, flash(pe_cycles=range(999), leakage=range(999))), "998,001 points"),

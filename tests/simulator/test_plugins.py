@@ -10,8 +10,9 @@ import pytest
 from experiment_helpers import SMALL_GROUPING, config, finish, flash, one_row, start, uncoded
 from statistics_helpers import assert_rate
 
+from rankflash.channels import Channel, SimpleChannel
 from rankflash.codes import SimpleCode, make_code, register, register_decoder
-from rankflash.simulator import run
+from rankflash.simulator import Workload, run
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -81,11 +82,18 @@ def test_a_plug_ins_exception_comes_with_its_own_traceback(tutorial, workers):
 
 SCRIPT = """
 import sys
+from dataclasses import dataclass
 import numpy as np
 from rankflash.codes import SimpleCode, register
 from rankflash.simulator import run
 
-FLIP = int(sys.argv[1])
+@dataclass
+class Settings:
+    flip: int
+
+SETTINGS = Settings(int(sys.argv[1]))
+with open(__file__) as n:  # named like an attribute of the class, and not to be pickled
+    pass
 
 @register("pair")
 class Pair(SimpleCode):
@@ -94,7 +102,7 @@ class Pair(SimpleCode):
     def encode(self, message):
         return np.array([message, 1 - message])
     def decode(self, order):
-        return int(order[0]) ^ FLIP
+        return int(order[0]) ^ SETTINGS.flip ^ self.n % 2
 
 channel = {"model": "gaussian", "sigma": 0.5}
 tables = {"codes": [{"family": "pair"}], "channel": channel, "stop": {"words": 2000}}
@@ -104,11 +112,14 @@ print(*(run(tables, workers=workers, out=out).bler[0] for workers, out in ((2, "
 
 def test_a_script_needs_no_main_guard_and_may_define_its_own_family(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
-    for flip, exact in ((0, 0.07865), (1, 0.92135)):
+    rates = []
+    for flip, exact in ((0, 0.07865), (1, 0.92135), (0, 0.07865)):
         printed = subprocess.check_output([sys.executable, "script.py", str(flip)], cwd=tmp_path)
         in_workers, here = map(float, printed.split())
         assert in_workers == here
         assert_rate(here * 2000, 2000, exact)
+        rates.append(here)
+    assert rates[0] == rates[2]
 
 
 def test_an_installed_package_is_found_by_its_entry_point(tutorial):
@@ -150,6 +161,7 @@ def test_a_plug_in_that_breaks_the_contract_is_told_so(ranks, message, words):
     class Broken(SimpleCode):
         def __init__(self):
             super().__init__(n=4, r=2, size=2)
+            self.n, self.r = 4, 2
 
         def encode(self, _):
             return ranks
@@ -165,3 +177,45 @@ def test_a_plug_in_that_breaks_the_contract_is_told_so(ranks, message, words):
 def test_a_built_in_name_cannot_be_taken():
     with pytest.raises(ValueError, match="built in"):
         register("Grouping")(type("Mine", (SimpleCode,), {}))
+
+
+def test_a_channel_keeps_its_own_attributes_and_its_default_file_counts(cli):
+    @register("own")
+    class Own(SimpleChannel):
+        def __init__(self, name="upright", file="sign.txt"):
+            self.name, self.resolution, self.steps = name, 0.1, "many"
+            self.sign = int(Path(file).read_text())
+
+        def transmit(self, ranks, rng):
+            return self.sign * ranks if self.name == "upright" else 0 * ranks
+
+    for sign, bler in ((-1, 0), (1, 1)):
+        Path("sign.txt").write_text(str(sign))
+        table = run(config(uncoded(4, 2), {"model": "own"}, words=1), workers=1, out="out")
+        assert table.bler[0] == bler
+
+
+def test_a_batched_channel_may_give_whole_levels_but_not_a_false_order():
+    @register("whole")
+    class Whole(Channel):
+        def __init__(self, levels: bool):
+            self.has_levels = levels
+
+        def transmit_batch(self, code, ranks, stream):
+            return code.m - 1 - ranks
+
+    assert one_row(uncoded(4, 2), {"model": "whole", "levels": True}, words=1).errors == 0
+    with pytest.raises(ValueError, match="an order of its cells"):
+        one_row(uncoded(4, 2), {"model": "whole", "levels": False}, words=1)
+
+
+def test_a_forgotten_yield_from_is_caught():
+    @register("hasty")
+    class Hasty(Workload):
+        def process(self, block):
+            yield from block.write()
+            block.wait(hours=8766)
+            yield from block.read()
+
+    with pytest.raises(ValueError, match="yield from"):
+        one_row(uncoded(4, 2), flash(), {"kind": "hasty"}, words=1)

@@ -25,7 +25,7 @@ def batches(monkeypatch):
     seen, original = [], MonteCarlo.run_batch
 
     def spy(self, stream, number, wants_failures):
-        seen.append((self.simulation.code.name, number))
+        seen.append((self.simulation.code.registered_as, number))
         return original(self, stream, number, wants_failures)
 
     monkeypatch.setattr(MonteCarlo, "run_batch", spy)

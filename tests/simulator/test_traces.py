@@ -61,12 +61,14 @@ def test_a_trace_without_reads_is_read_back_at_the_end(tmp_path):
         ("My trace\n\ntime device sector size type\n" + MQSIM.replace("\n", " \n\n")).encode(),
         MQSIM.replace("1000000 ", "1e6 ", 1).encode(),
         MSR.encode(),
+        MSR.replace("web", "w\te&amp;b", 1).encode(),
+        (HEADER + MSR).replace("\n", ",note\n").encode(),
         (HEADER.upper() + MSR.lower()).encode("utf-16-be"),
         (HEADER + MSR).replace(",", " ; ").encode(),
         (HEADER + MSR + ",,,,,,\n").replace(",8192,", ',"8,192",').encode(),
         "".join(",".join(line.split(",")[::-1]) + "\n" for line in (HEADER + MSR).split()).encode(),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_trace_gives_the_same_results_however_it_is_saved(clean, saved):
     expected = replayed(clean)
@@ -84,6 +86,7 @@ def test_a_trace_gives_the_same_results_however_it_is_saved(clean, saved):
         ("5 0 16 -16 1", "size '-16'"),
         ("nan 0 16 16 1", "time 'nan'"),
         ("5 oops", "2 fields"),
+        ("#REF!,web,0,Read,0,512,1", "time '#REF!'"),
         ("1.28166E+17,web,0,Read,0,512,1", "lost digits"),
     ],
 )
@@ -109,3 +112,11 @@ def test_a_trace_is_streamed(tmp_path):
     tracemalloc.stop()
     assert count == 30_000
     assert peak < len(MQSIM) * 1000 / 4
+
+
+def test_workers_follow_a_trace_that_moves(clean):
+    def words(path):
+        tables = config(SMALL_GROUPING, CHANNEL, {"kind": "trace", "file": path}, replays=8)
+        return run(tables, workers=2).words[0]
+
+    assert words(clean) == words(clean.rename(clean.with_name("moved"))) == 8 * 20 * 2

@@ -65,6 +65,16 @@ def test_a_word_that_fails_while_it_is_moved_stays_lost():
     assert_rate(row.errors, row.words, 1 - (1 - once) ** 6, relative=0.01)
 
 
+def test_the_error_rate_does_not_depend_on_how_often_it_is_sampled():
+    channel = flash("leakage", pe_cycles=30_000, wordlines=8, cells_per_wordline=64)
+    workload = mixed(hours=2, reads_per_hour=[0.5, 10], writes_per_hour=0)
+    rare, often = run(
+        config(uncoded(16, 4), channel | {"leakage": 16}, workload, words=6000), workers=1
+    ).itertuples()
+    assert rare.bler > 0.1
+    assert rare.bler_low < often.bler_high and often.bler_low < rare.bler_high
+
+
 def test_each_erase_adds_wear():
     # One telegraph cycle is harmless here, and two hundred are not.
     channel = flash("telegraph", telegraph=40, erase_sd=0, wordlines=1)
@@ -181,7 +191,10 @@ def test_a_block_refuses_wrong_steps(step, words):
 
 def test_the_notebook_shows_a_word_translocated_and_decoded(repository):
     notebook = nbformat.read(repository / "examples/one_word.ipynb", as_version=4)
-    in_workers = 'from rankflash.simulator import run\nprint(len(run("quick", workers=2, overrides={"stop.words": 1})))'
+    in_workers = (
+        "from rankflash.simulator import run\n"
+        'print(len(run("quick", workers=2, overrides={"stop.words": 1})))'
+    )
     notebook.cells.append(nbformat.v4.new_code_cell(in_workers))
     NotebookClient(notebook, timeout=400).execute()
     story, rows = ("".join(out.text for out in cell.outputs) for cell in notebook.cells[-2:])

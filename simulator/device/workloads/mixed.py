@@ -22,6 +22,7 @@ class Mixed(Workload):
     """Poisson reads and writes for `hours`; data older than `scrub_hours` is written afresh."""
 
     rewrites = True
+    always_reads = False
 
     def __init__(
         self,
@@ -40,6 +41,11 @@ class Mixed(Workload):
             raise InputError(
                 f"these rates make {requests:.3g} requests and scrubs; the limit is "
                 f"{MAX_REQUESTS:,} for a block. Lower hours or the rates."
+            )
+        if reads_per_hour and hours * reads_per_hour < 1:
+            raise InputError(
+                f"reads_per_hour = {reads_per_hour} gives a block less than one read in {hours:g} "
+                "hours. Raise either, or set it to 0 to read the whole block once at the end."
             )
         self.hours = hours
         self.reads_per_hour = reads_per_hour
@@ -62,7 +68,9 @@ class Mixed(Workload):
         rates = {False: self.reads_per_hour, True: self.writes_per_hour}
         queues = [self._requests(block, is_write, rate) for is_write, rate in rates.items() if rate]
         scrub_ns, duration_ns = nanoseconds(self.scrub_hours), nanoseconds(self.hours)
-        yield from serve(block, queues, self.celsius, scrub_ns, duration_ns)
+        yield from serve(
+            block, queues, self.celsius, scrub_ns, self.reads_per_hour > 0, duration_ns
+        )
 
     def _requests(self, block: FlashBlock, is_write: bool, per_hour: float) -> Iterator[Request]:
         rng, lines = block.rng, block.wordlines

@@ -77,7 +77,9 @@ class Trace(Workload):
 
     def process(self, block: FlashBlock) -> Process:
         queue = self._requests(block.wordlines)
-        yield from serve(block, [queue], self.celsius, nanoseconds(self.scrub_hours))
+        yield from serve(
+            block, [queue], self.celsius, nanoseconds(self.scrub_hours), self.reads > 0
+        )
         block.monitor.tally.add(replays=1)
         block.monitor.tally.lower(trace_reads=self.reads, trace_writes=self.writes)
 

@@ -2,7 +2,6 @@
 
 import copy
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -102,7 +101,8 @@ class Model:
 
     @cached_property
     def _monitor(self) -> Monitor:
-        return Monitor(self.simulation.decoder, self.simulation.sensor, Stream("unused"))
+        monitor = Monitor(self.simulation.decoder, self.simulation.sensor, Stream("unused"))
+        return monitor.on_last_wordline() if self.lines == 1 else monitor
 
     @cached_property
     def _draws(self) -> tuple[Playback, Playback]:
@@ -166,8 +166,7 @@ class FlashWord(Model):
         self._wordlines = wordlines
         self._wordline = wordlines[len(wordlines) // 2]
         self._block_wordlines = device.wordlines
-        self._flash = copy.copy(simulation.channel)
-        self._flash.device = replace(device, wordlines=self.lines, cells_per_wordline=1)
+        self._flash = simulation.channel.changed(wordlines=self.lines, cells_per_wordline=1)
 
     def placed(self, stream: Stream) -> Model:
         placed = copy.copy(self)
@@ -219,13 +218,13 @@ def models_of(simulation: Simulation) -> list[Model]:
     if type(channel) is Translocation:
         return [TranslocatedWord(simulation)]
     if type(channel) is not Flash or workload is None or programming is None:
-        obstacle = f"the {channel.name} channel, only gaussian, translocation and flash"
+        obstacle = f"the {channel.registered_as} channel, only gaussian, translocation and flash"
     elif type(workload) is not Retention:
-        obstacle = f"the {workload.name} workload, only retention"
+        obstacle = f"the {workload.registered_as} workload, only retention"
     elif programming.rule != "fixed":
         obstacle = f"programming = {programming.rule!r}, where louder noise passes the ceiling"
     else:
-        # The last wordline has no neighbour, and may lose more words than all others together.
+        # The last wordline has no neighbour after it, and so other levels.
         last = channel.device.wordlines - 1
         places = (range(last), range(last, last + 1))
         return [FlashWord(simulation, wordlines) for wordlines in places if wordlines]

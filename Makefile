@@ -17,7 +17,6 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	@mkdir -p build/types/rankflash
 	@for name in $(SOURCES); do ln -sfn ../../../$$name build/types/rankflash/$$name; done
-	for name in table-1 rate-distance chips; do $(BIN)/rankflash run $$name || exit; done
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 

@@ -101,8 +101,8 @@ class Search:
             yield f"The search stopped at its limit of {self.most_words:,} words of this length."
         if self.unlisted and self.unlisted.size > len(self.words):
             yield (
-                f"The family {self.unlisted.registered_as!r} has {short_text(self.unlisted.size)} words "
-                "with these n, r and d, and needs no file."
+                f"The family {self.unlisted.registered_as!r} has {short_text(self.unlisted.size)} "
+                "words with these n, r and d, and needs no file."
             )
 
     def write(self, path: Path | str) -> None:

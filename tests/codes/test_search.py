@@ -98,7 +98,7 @@ def test_spaces_too_large_to_list_are_searched(n, r, d, metric):
 def test_a_larger_construction_is_pointed_out():
     search = Search(96, 24, 3).run(rounds=1)
     assert search.unlisted.size >= make_code("grouping", n=96, r=24, d=3).size
-    assert search.unlisted.name in " ".join(search.remarks())
+    assert search.unlisted.registered_as in " ".join(search.remarks())
 
 
 def search_command(cli, *more):

@@ -11,72 +11,98 @@ from numpy import float32, int32, uint32, uint64
 from numpy.typing import NDArray
 
 from rankflash.codes.arrays import Floats, Ints
+from rankflash.codes.fast_math import direction, log32
 from rankflash.codes.jit import inlined, kernel
 
 State = NDArray[np.uint64]
 Bits = NDArray[np.uint32]
+Pair = tuple[uint64, uint64]
+Four = tuple[uint64, uint64, uint64, uint64]
+Lanes = tuple[Four, Four, Four, Four]
 
+BLOCK = 512
+"""Words are made this many at a time."""
 _LOW = uint64(0xFFFFFFFF)
 _HALF = uint64(32)
 _RUN = 2048  # draws made at a time, so that they stay in the first-level cache
 _COARSE = 2**14  # below this, 32 bits resolve a tail too roughly
 
 
-@kernel
-def philox(state: State, counter: uint64) -> tuple[uint64, uint64, uint64, uint64]:
-    """Return the four words at one value of the counter."""
-    return _rounds(state[0], state[1], state[2], state[3], counter)
+@inlined
+def _round(words: Four, key: Pair, number: int) -> Four:
+    a, b, c, d = words  # only the lower half of each counts
+    left, right = (a & _LOW) * uint64(0xD2511F53), (c & _LOW) * uint64(0xCD9E8D57)
+    key0, key1 = key[0] + uint64(number * 0x9E3779B9), key[1] + uint64(number * 0xBB67AE85)
+    return (right >> _HALF) ^ b ^ key0, right, (left >> _HALF) ^ d ^ key1, left
 
 
 @inlined
-def _rounds(
-    key0: uint64, key1: uint64, c: uint64, d: uint64, counter: uint64
-) -> tuple[uint64, uint64, uint64, uint64]:
-    a, b = counter & _LOW, counter >> _HALF
-    for _ in range(10):
-        left = (a & _LOW) * uint64(0xD2511F53)
-        right = (c & _LOW) * uint64(0xCD9E8D57)
-        a, b, c, d = (right >> _HALF) ^ b ^ key0, right, (left >> _HALF) ^ d ^ key1, left
-        key0, key1 = key0 + uint64(0x9E3779B9), key1 + uint64(0xBB67AE85)
-    return a & _LOW, b & _LOW, c & _LOW, d & _LOW
+def _round_of_each(lanes: Lanes, key: Pair, number: int) -> Lanes:
+    w, x, y, z = lanes
+    return (
+        _round(w, key, number),
+        _round(x, key, number),
+        _round(y, key, number),
+        _round(z, key, number),
+    )
+
+
+@inlined
+def _five_rounds(lanes: Lanes, key: Pair, first: int) -> Lanes:
+    # Written out, since the compiler will not vectorise across a loop that it has not unrolled.
+    lanes = _round_of_each(_round_of_each(lanes, key, first), key, first + 1)
+    lanes = _round_of_each(_round_of_each(lanes, key, first + 2), key, first + 3)
+    return _round_of_each(lanes, key, first + 4)
+
+
+@inlined
+def _input(counter: uint64, upper: Pair) -> Four:
+    return counter & _LOW, counter >> _HALF, upper[0], upper[1]
+
+
+@inlined
+def _output(words: Four) -> Pair:
+    return words[0] & _LOW | words[1] << _HALF, words[2] & _LOW | words[3] << _HALF
 
 
 @kernel
 def fill_bits(state: State, bits: Bits) -> None:
-    """Fill `bits`, whose length is a multiple of 4, and advance the state."""
-    key0, key1, upper0, upper1, start = state[0], state[1], state[2], state[3], state[4]
-    pairs = bits.view(np.uint64)
-    count = pairs.size // 2
-    first, second = pairs[:count], pairs[count:]
-    for i in range(count):
-        a, b, c, d = _rounds(key0, key1, upper0, upper1, start + uint64(i))
-        first[i] = a | b << _HALF
-        second[i] = c | d << _HALF
-    state[4] = start + uint64(count)
+    """Fill `bits`, whose length is a multiple of BLOCK, and advance the state.
+
+    Four counters go through each round together, so that no multiplication waits for the last.
+    """
+    key, upper = (state[0], state[1]), (state[2], state[3])
+    for block in range(bits.size // BLOCK):
+        out, start = bits[block * BLOCK : (block + 1) * BLOCK].view(np.uint64), state[4]
+        for i in range(32):
+            at, apart = start + uint64(4 * i), uint64(1)
+            lanes = (
+                _input(at, upper),
+                _input(at + apart, upper),
+                _input(at + apart + apart, upper),
+                _input(at + apart + apart + apart, upper),
+            )
+            w, x, y, z = _five_rounds(_five_rounds(lanes, key, 0), key, 5)
+            out[i], out[i + 32] = _output(w)
+            out[i + 64], out[i + 96] = _output(x)
+            out[i + 128], out[i + 160] = _output(y)
+            out[i + 192], out[i + 224] = _output(z)
+        state[4] = start + uint64(BLOCK // 4)
 
 
 @kernel
-def _next_words(state: State) -> tuple[uint64, uint64, uint64, uint64]:
+def _next_words(state: State) -> Four:
+    words = _input(state[4], (state[2], state[3]))
     state[4] += uint64(1)
-    return philox(state, state[4] - uint64(1))
+    for number in range(10):
+        words = _round(words, (state[0], state[1]), number)
+    return words[0] & _LOW, words[1] & _LOW, words[2] & _LOW, words[3] & _LOW
 
 
 @kernel
 def _draw(state: State, space: Bits, count: int) -> Bits:
-    fill_bits(state, space[: (count + 3) // 4 * 4])
+    fill_bits(state, space[: -(-count // BLOCK) * BLOCK])
     return space[:count]
-
-
-@inlined
-def log32(x: float32) -> float32:
-    """Return ln(x) for a positive normal float32, to its last bit or two."""
-    shifted = float32(x).view(int32) - int32(0x3F3504F3)  # centres the mantissa on 1
-    exponent = float32(int32(shifted >> 23))
-    mantissa = int32((shifted & 0x7FFFFF) + 0x3F3504F3).view(float32)
-    s = (mantissa - float32(1)) / (mantissa + float32(1))
-    q = s * s
-    series = float32(2 / 3) + q * (float32(2 / 5) + q * (float32(2 / 7) + q * float32(2 / 9)))
-    return exponent * float32(math.log(2)) + s * (float32(2) + q * series)
 
 
 @kernel
@@ -94,20 +120,6 @@ def exponentials(state: State, bits: Bits, out: Floats) -> None:
                 out[i] = -math.log((bits[i] + fraction) * 2.0**-32)
 
 
-@inlined
-def _direction(bits: uint32) -> tuple[float32, float32]:
-    # The cosine and sine of a uniform angle, by doubling an angle of the right half plane.
-    x = float32(int32(bits)) * float32(math.pi / 2**32)
-    q = x * x
-    sine = float32(1 / 362880) - q * (float32(1 / 39916800) - q * float32(1 / 6227020800))
-    sine = float32(1 / 6) - q * (float32(1 / 120) - q * (float32(1 / 5040) - q * sine))
-    sine = x * (float32(1) - q * sine)
-    cosine = float32(1 / 40320) - q * (float32(1 / 3628800) - q * float32(1 / 479001600))
-    cosine = float32(1 / 2) - q * (float32(1 / 24) - q * (float32(1 / 720) - q * cosine))
-    cosine = float32(1) - q * cosine
-    return (cosine - sine) * (cosine + sine), float32(2) * sine * cosine
-
-
 @kernel
 def fill_normal(state: State, out: Floats) -> None:
     """Fill `out`, of even length, by Box and Muller's method. The tails reach 11.5."""
@@ -119,7 +131,7 @@ def fill_normal(state: State, out: Floats) -> None:
         angles, first, second = bits[half:], out[start:], out[start + half :]
         for i in range(half):
             radius = np.sqrt(float32(2) * energy[i])
-            cosine, sine = _direction(angles[i])
+            cosine, sine = direction(angles[i])
             first[i] = radius * cosine
             second[i] = radius * sine
 
@@ -127,13 +139,14 @@ def fill_normal(state: State, out: Floats) -> None:
 @kernel
 def fill_laplace(state: State, out: Floats) -> None:
     """Fill `out` with Laplace variates of scale 1."""
-    space, signs = np.empty(_RUN, np.uint32), np.empty(_RUN // 32, np.uint32)
+    space, signs = np.empty(_RUN, np.uint32), np.empty(BLOCK, np.uint32)
     for start in range(0, out.size, _RUN):
         run = out[start : start + _RUN]
         exponentials(state, _draw(state, space, run.size), run)
-        fill_bits(state, signs)
-        for bit in range((run.size + signs.size - 1) // signs.size):
-            part = run[bit * signs.size : (bit + 1) * signs.size]
+        if start % (32 * BLOCK) == 0:
+            fill_bits(state, signs)
+        for offset in range(0, run.size, BLOCK):
+            part, bit = run[offset : offset + BLOCK], (start + offset) // BLOCK % 32
             for i in range(part.size):
                 part[i] = -part[i] if uint32(signs[i] & uint32(1 << bit)) else part[i]
 
@@ -173,12 +186,12 @@ def fill_shuffled(state: State, items: Ints, out: Ints) -> None:
         alike += 1
     moves = items.size - alike
     rows = max(1, _RUN // max(1, moves))
-    space, places = np.empty(rows * moves + 4, np.uint32), np.empty(rows * moves, np.uint32)
+    space, places = np.empty(rows * moves + BLOCK, np.uint32), np.empty(rows * moves, np.uint32)
     bounds = np.empty(rows * moves, np.uint32)
     for row in range(rows):
         for move in range(moves):
             bounds[row * moves + move] = alike + move + 1
-    out[:] = items[0]
+    out.reshape(-1).fill(items[0])
     for start in range(0, len(out), rows):
         run = out[start : start + rows]
         _fill_below(state, _draw(state, space, len(run) * moves), bounds, places)

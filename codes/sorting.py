@@ -1,13 +1,14 @@
 """Batches of levels turned into orders and ranks. Of two equal levels, the first cell leads.
 
-NumPy's vectorised sort does the work: it is several times as fast as any sort in Numba.
+NumPy's vectorised sort does the work: it is several times as fast as any sort in Numba, and
+faster on integers than on floats.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rankflash.codes.arrays import Flags, Floats, Ints
-from rankflash.codes.jit import kernel
+from rankflash.codes.jit import inlined, kernel
 
 _FEW_RANKS = 32  # up to here, comparing with each boundary beats finding the order
 
@@ -24,10 +25,10 @@ def ranks_by_level(levels: Floats, rank_at: Ints) -> Ints:
     """Return each row's ranks, where `rank_at` is the rank at each position of the order."""
     if rank_at[-1] >= _FEW_RANKS:
         return ranks_by_order(order_by_level(levels), rank_at)
-    rising = levels.copy()
-    rising.sort(axis=1)
+    keys = _keys(levels.reshape(-1)).reshape(levels.shape)
+    keys.sort(axis=1)
     ranks, tied = np.empty(levels.shape, np.int16), np.empty(len(levels), np.bool_)
-    if _count_boundaries(levels, rising, rank_at, ranks, tied):
+    if _count_boundaries(levels, keys, rank_at, ranks, tied):
         ranks[tied] = ranks_by_order(order_by_level(levels[tied]), rank_at)
     return ranks
 
@@ -42,27 +43,54 @@ def ranks_by_order(orders: Ints, rank_at: Ints) -> Ints:
     return ranks
 
 
+@inlined
+def _flip(bits: np.int32) -> np.int32:
+    # Maps a float's bits to an integer that sorts as the float does, and back.
+    return np.int32(bits ^ (bits >> 31 & 0x7FFFFFFF))
+
+
+@inlined
+def _key(level: np.float32) -> np.int32:
+    # It rises while the level falls. Subtracting gives both zeros one key, as negating would not.
+    return _flip(np.float32(np.float32(0) - level).view(np.int32))
+
+
+@kernel
+def _keys(levels: Floats) -> NDArray[np.int32]:
+    keys = np.empty(levels.size, np.int32)
+    for cell in range(levels.size):
+        keys[cell] = _key(levels[cell])
+    return keys
+
+
 @kernel
 def _pack(levels: Floats, keys: NDArray[np.int64]) -> None:
-    # The level goes above the cell's number, as an integer that rises while the level falls.
     for word in range(levels.shape[0]):
         for cell in range(levels.shape[1]):
-            bits = np.int64(np.float32(np.float32(0) - levels[word, cell]).view(np.int32))
-            keys[word, cell] = (bits ^ (bits >> 31 & 0x7FFFFFFF)) << 16 | cell
+            keys[word, cell] = np.int64(_key(levels[word, cell])) << 16 | cell
 
 
 @kernel
 def _count_boundaries(
-    levels: Floats, rising: Floats, rank_at: Ints, ranks: Ints, tied: Flags
+    levels: Floats, sorted_keys: NDArray[np.int32], rank_at: Ints, ranks: Ints, tied: Flags
 ) -> bool:
+    """Count the ranks whose lowest level is above each cell's, three ranks in a pass."""
     words, n = levels.shape
-    cuts = n - 1 - np.flatnonzero(rank_at[1:] != rank_at[:-1])
-    ranks[:] = 0
+    lowest = np.full(rank_at[-1] + 2, -np.inf, np.float32)
+    ends = np.empty(rank_at[-1], np.uint32)
+    for position in range(n):
+        if rank_at[position] < ends.size:
+            ends[rank_at[position]] = position
+    ranks.reshape(-1).fill(0)
     for word in range(words):
         tied[word] = False
-        for cut in cuts:
-            boundary = rising[word, cut]
-            tied[word] |= rising[word, cut - 1] == boundary
+        for rank in range(ends.size):
+            key = sorted_keys[word, ends[rank]]
+            tied[word] |= key == sorted_keys[word, ends[rank] + np.uint32(1)]
+            lowest[rank] = -np.int32(_flip(key)).view(np.float32)
+        for first in range(0, ends.size, 3):
+            a, b, c = lowest[first], lowest[first + 1], lowest[first + 2]
             for cell in range(n):
-                ranks[word, cell] += np.int16(levels[word, cell] < boundary)
+                level = levels[word, cell]
+                ranks[word, cell] += np.int16(level < a) + np.int16(level < b) + np.int16(level < c)
     return bool(tied.any())

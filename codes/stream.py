@@ -48,7 +48,7 @@ class Stream:
 
     def bits(self, count: int) -> philox.Bits:
         """Return `count` uniform 32-bit words."""
-        bits = np.empty((count + 3) // 4 * 4, np.uint32)
+        bits = np.empty(-(-count // philox.BLOCK) * philox.BLOCK, np.uint32)
         philox.fill_bits(self._state, bits)
         return bits[:count]
 

@@ -6,13 +6,13 @@ Stress is counted in reads and adds up, so one burst and many single reads do th
 import math
 
 import numpy as np
-from numpy import float32, int32
+from numpy import float32
 from numpy.typing import NDArray
 
 from rankflash.channels.device import Device
 from rankflash.codes.arrays import Floats
-from rankflash.codes.jit import inlined, kernel
-from rankflash.codes.philox import log32
+from rankflash.codes.fast_math import exp_of_negative, log32
+from rankflash.codes.jit import kernel
 
 _RUN = 1024
 
@@ -61,17 +61,6 @@ def _add_write_stress(
             stress[word, cell] += per_pulse * (float32(most[word]) - pulses[word, cell])
 
 
-@inlined
-def _exp_of_negative(x: float32) -> float32:
-    # exp(-x) for x >= 0, to six digits; unlike the C library's, it vectorises.
-    power = min(x, float32(80)) * float32(-1 / math.log(2))
-    whole = np.floor(power + float32(0.5))
-    y = (power - whole) * float32(math.log(2))
-    series = float32(1 / 6) + y * (float32(1 / 24) + y * (float32(1 / 120) + y * float32(1 / 720)))
-    series = float32(1) + y * (float32(1) + y * (float32(1 / 2) + y * series))
-    return series * int32((int32(whole) + 127) << 23).view(float32)
-
-
 @kernel
 def _disturb(
     levels: Floats, stress: Floats, susceptibility: Floats, scale: float32, log_rate: float32
@@ -90,7 +79,7 @@ def _disturb(
             log_stress = log32(max(stresses[cell], float32(1e-30)))
             floors[cell] = scale * (log_rate + factors[cell] + log_stress)
         for cell in range(run.size):
-            blends[cell] = _exp_of_negative(abs(run[cell] - floors[cell]) * per_scale)
+            blends[cell] = exp_of_negative(abs(run[cell] - floors[cell]) * per_scale)
         for cell in range(run.size):
             level = run[cell]
             raised = max(level, floors[cell]) + scale * log32(float32(1) + blends[cell])

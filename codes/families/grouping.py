@@ -149,13 +149,15 @@ def _unbalanced(tokens: Ints, m: int) -> Flags:
     words, groups = tokens.shape
     flags = np.zeros(words, np.bool_)
     counts = np.empty(m + 1, np.int16)
+    shares = 0
+    for rank in range(min(m, 7)):
+        shares += groups // m << 8 * (rank + 1)
     for word in range(words):
-        if m <= 8:  # a vectorised pass for each rank then beats one histogram
-            for rank in range(m):
-                count = np.int16(0)
-                for group in range(groups):
-                    count = np.int16(count + (tokens[word, group] == np.int16(rank)))
-                flags[word] |= count * m != groups
+        if m < 8 and groups < 256:  # all the counts then fit one integer, a byte each
+            packed = 0
+            for group in range(groups):
+                packed += 1 << 8 * (tokens[word, group] + 1)
+            flags[word] = packed != shares
         else:
             counts[:] = 0
             for group in range(groups):

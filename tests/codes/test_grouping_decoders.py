@@ -23,7 +23,8 @@ def ranked_by(code, scores):
 
 
 @pytest.mark.parametrize(
-    ("n", "r", "d"), [(18, 6, 3), (24, 8, 4), (12, 4, 2), (54, 18, 9), (6, 2, 1), (30, 3, 3)]
+    ("n", "r", "d"),
+    [(18, 6, 3), (24, 8, 4), (12, 4, 2), (54, 18, 9), (6, 2, 1), (30, 3, 3), (21, 3, 3)],
 )
 def test_each_decoder_equals_its_definition(n, r, d):
     code, rng = make_code("grouping", n=n, r=r, d=d), np.random.default_rng(d)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from statistics_helpers import assert_mean, assert_rate
 
-from rankflash.codes import philox
+from rankflash.codes import fast_math, philox
 from rankflash.codes.stream import Stream
 
 ONES = 0xFFFFFFFF
@@ -27,9 +27,18 @@ ONES = 0xFFFFFFFF
 )
 def test_philox_gives_the_published_answers(counter, key, expected):
     state = np.array([*key, *counter[2:], counter[0] | counter[1] << 32], np.uint64)
-    bits = np.empty(4, np.uint32)
+    bits = np.empty(philox.BLOCK, np.uint32)
     philox.fill_bits(state, bits)
-    assert tuple(bits) == expected
+    assert tuple(bits[[0, 1, 64, 65]]) == expected
+
+
+def test_a_block_holds_each_counter_once():
+    state, one_by_one = np.arange(5, dtype=np.uint64), np.arange(5, dtype=np.uint64)
+    bits = np.empty(2 * philox.BLOCK, np.uint32)
+    philox.fill_bits(state, bits)
+    words = [word for _ in range(bits.size // 4) for word in philox._next_words(one_by_one)]
+    assert sorted(bits.tolist()) == sorted(words)
+    assert np.array_equal(state, one_by_one)
 
 
 @pytest.mark.parametrize("name", ["normal", "laplace", "uniform"])
@@ -47,7 +56,7 @@ def test_normal_tails_have_the_right_weight():
 
 
 @pytest.mark.parametrize("name", ["normal", "laplace"])
-@pytest.mark.parametrize("lag", [1, 64, 1024])
+@pytest.mark.parametrize("lag", [1, 64, 512, 1024, 16_384])
 def test_variates_are_independent_in_sign_and_size(name, lag):
     values = getattr(Stream(2), name)((500_000,))
     assert_mean(values[lag:] * values[:-lag], 0)
@@ -65,8 +74,17 @@ def test_the_tail_goes_on_where_32_bits_end():
 
 def test_the_logarithm_is_good_to_single_precision():
     values = np.geomspace(1e-30, 1e30, 2001).astype(np.float32)
-    found = [philox.log32(value) for value in values]
+    found = [fast_math.log32(value) for value in values]
     np.testing.assert_allclose(found, np.log(values.astype(float)), rtol=3e-7, atol=1e-7)
+
+
+def test_the_exponential_and_the_direction_are_good_to_six_digits():
+    values = np.linspace(0, 10, 1001).astype(np.float32)
+    found = [fast_math.exp_of_negative(value) for value in values]
+    np.testing.assert_allclose(found, np.exp(-values.astype(float)), rtol=2e-6)
+    turns = np.linspace(0, 2**32 - 1, 1001).astype(np.uint32)
+    found = [complex(*fast_math.direction(turn)) for turn in turns]
+    np.testing.assert_allclose(found, np.exp(2j * np.pi * turns / 2**32), atol=1e-6)
 
 
 def test_shuffles_are_uniform():

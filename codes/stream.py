@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rankflash.codes import philox
+from rankflash.codes import sampling
 from rankflash.codes.arrays import Flags, Floats, Ints
+from rankflash.codes.random_bits import BLOCK, Bits, State, fill_bits, seeded
 
 Shape = tuple[int, ...]
 
@@ -23,21 +24,20 @@ class Stream:
 
     def __init__(self, *key: int | str) -> None:
         self._digest = hashlib.sha256(repr([str(part) for part in key]).encode()).digest()
-        self._state = np.zeros(5, np.uint64)
-        self._state[:4] = np.frombuffer(self._digest[:16], "<u4")
+        self._state = seeded(self._digest)
 
     @cached_property
     def generator(self) -> np.random.Generator:
         return np.random.Generator(np.random.PCG64(int.from_bytes(self._digest[16:])))
 
     def normal(self, shape: Shape) -> Floats:
-        return self._floats(philox.fill_normal, shape)
+        return self._floats(sampling.fill_normal, shape)
 
     def laplace(self, shape: Shape) -> Floats:
-        return self._floats(philox.fill_laplace, shape)
+        return self._floats(sampling.fill_laplace, shape)
 
     def uniform(self, shape: Shape) -> Floats:
-        return self._floats(philox.fill_uniform, shape)
+        return self._floats(sampling.fill_uniform, shape)
 
     def bernoulli(self, share: float, shape: Shape) -> Flags:
         """Return flags that are each set with the chance `share`; quickest when that is small."""
@@ -46,17 +46,17 @@ class Stream:
         flags[self.generator.choice(flags.size, count, replace=False, shuffle=False)] = True
         return flags.reshape(shape)
 
-    def bits(self, count: int) -> philox.Bits:
+    def bits(self, count: int) -> Bits:
         """Return `count` uniform 32-bit words."""
-        bits = np.empty(-(-count // philox.BLOCK) * philox.BLOCK, np.uint32)
-        philox.fill_bits(self._state, bits)
+        bits = np.empty(-(-count // BLOCK) * BLOCK, np.uint32)
+        fill_bits(self._state, bits)
         return bits[:count]
 
     def shuffled(self, items: ArrayLike, words: int) -> Ints:
         """Return `words` rows, each a uniform shuffle of `items`."""
         row = np.ascontiguousarray(items, np.int16)
         out = np.empty((words, row.size), np.int16)
-        philox.fill_shuffled(self._state, row, out)
+        sampling.fill_shuffled(self._state, row, out)
         return out
 
     def below(self, bound: int) -> int:
@@ -67,7 +67,7 @@ class Stream:
             if value < bound:
                 return value
 
-    def _floats(self, fill: Callable[[philox.State, Floats], None], shape: Shape) -> Floats:
+    def _floats(self, fill: Callable[[State, Floats], None], shape: Shape) -> Floats:
         count = math.prod(shape)
         out = np.empty(count + count % 2, np.float32)
         fill(self._state, out)

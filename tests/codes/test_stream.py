@@ -6,39 +6,22 @@ import pytest
 from scipy import stats
 from statistics_helpers import assert_mean, assert_rate
 
-from rankflash.codes import fast_math, philox
+from rankflash.codes import fast_math, random_bits, sampling
 from rankflash.codes.stream import Stream
 
-ONES = 0xFFFFFFFF
 
-
-# The known answers that Random123 publishes for Philox4x32-10.
-@pytest.mark.parametrize(
-    ("counter", "key", "expected"),
-    [
-        ((0, 0, 0, 0), (0, 0), (0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8)),
-        ((ONES,) * 4, (ONES,) * 2, (0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD)),
-        (
-            (0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344),
-            (0xA4093822, 0x299F31D0),
-            (0xD16CFE09, 0x94FDCCEB, 0x5001E420, 0x24126EA1),
-        ),
-    ],
-)
-def test_philox_gives_the_published_answers(counter, key, expected):
-    state = np.array([*key, *counter[2:], counter[0] | counter[1] << 32], np.uint64)
-    bits = np.empty(philox.BLOCK, np.uint32)
-    philox.fill_bits(state, bits)
-    assert tuple(bits[[0, 1, 64, 65]]) == expected
-
-
-def test_a_block_holds_each_counter_once():
-    state, one_by_one = np.arange(5, dtype=np.uint64), np.arange(5, dtype=np.uint64)
-    bits = np.empty(2 * philox.BLOCK, np.uint32)
-    philox.fill_bits(state, bits)
-    words = [word for _ in range(bits.size // 4) for word in philox._next_words(one_by_one)]
-    assert sorted(bits.tolist()) == sorted(words)
-    assert np.array_equal(state, one_by_one)
+def test_each_lane_gives_the_bits_of_numpy_s_sfc64():
+    state = random_bits.seeded(b"any key")
+    seeds = state[:-1].reshape(3, -1).T.copy()
+    bits = np.empty((2, 3 * random_bits.BLOCK), np.uint32)
+    for part in bits:
+        random_bits.fill_bits(state, part)
+    lanes = bits.view(np.uint64).reshape(-1, random_bits.LANES).T
+    assert len(np.unique(seeds)) == seeds.size
+    for seed, lane in zip(seeds, lanes, strict=True):
+        oracle = np.random.SFC64()
+        oracle.state |= {"state": {"state": np.append(seed, np.uint64(1))}}
+        assert np.array_equal(lane, oracle.random_raw(lane.size))
 
 
 @pytest.mark.parametrize("name", ["normal", "laplace", "uniform"])
@@ -56,7 +39,7 @@ def test_normal_tails_have_the_right_weight():
 
 
 @pytest.mark.parametrize("name", ["normal", "laplace"])
-@pytest.mark.parametrize("lag", [1, 64, 512, 1024, 16_384])
+@pytest.mark.parametrize("lag", [1, 2, 64, 256, 1024, 8192])
 def test_variates_are_independent_in_sign_and_size(name, lag):
     values = getattr(Stream(2), name)((500_000,))
     assert_mean(values[lag:] * values[:-lag], 0)
@@ -67,7 +50,7 @@ def test_variates_are_independent_in_sign_and_size(name, lag):
 def test_the_tail_goes_on_where_32_bits_end():
     # Given the least of 2**32 words, what remains of an exponential is again an exponential.
     energies = np.empty(1_000_000, np.float32)
-    philox.exponentials(np.arange(5, dtype=np.uint64), np.zeros(energies.size, np.uint32), energies)
+    sampling.exponentials(random_bits.seeded(b""), np.zeros(energies.size, np.uint32), energies)
     assert stats.kstest(energies - 32 * np.log(2), "expon").pvalue > 1e-4
     assert np.sqrt(2 * energies.max()) > 8
 

@@ -1,14 +1,15 @@
 """Batches of levels turned into orders and ranks. Of two equal levels, the first cell leads.
 
-NumPy's vectorised sort does the work: it is several times as fast as any sort in Numba, and
-faster on integers than on floats.
+Where selection will not do, NumPy's vectorised sort does the work: it is several times as fast as
+any sort in Numba, and faster on integers than on floats.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rankflash.codes.arrays import Flags, Floats, Ints
-from rankflash.codes.jit import inlined, kernel
+from rankflash.codes.jit import kernel
+from rankflash.codes.selection import key_of, level_of, select_ranks
 
 _FEW_RANKS = 32  # up to here, comparing with each boundary beats finding the order
 
@@ -23,8 +24,18 @@ def order_by_level(levels: Floats) -> Ints:
 
 def ranks_by_level(levels: Floats, rank_at: Ints) -> Ints:
     """Return each row's ranks, where `rank_at` is the rank at each position of the order."""
-    if rank_at[-1] >= _FEW_RANKS:
+    if not 0 < rank_at[-1] < _FEW_RANKS or not len(levels):
         return ranks_by_order(order_by_level(levels), rank_at)
+    ranks, left = np.empty(levels.shape, np.int16), np.empty(len(levels), np.bool_)
+    missed = select_ranks(levels, np.sort(levels[0]), rank_at, ranks, left)
+    if 2 * missed > len(levels):
+        return _ranks_by_sorting(levels, rank_at)
+    if missed:
+        ranks[left] = _ranks_by_sorting(levels[left], rank_at)
+    return ranks
+
+
+def _ranks_by_sorting(levels: Floats, rank_at: Ints) -> Ints:
     keys = _keys(levels.reshape(-1)).reshape(levels.shape)
     keys.sort(axis=1)
     ranks, tied = np.empty(levels.shape, np.int16), np.empty(len(levels), np.bool_)
@@ -43,23 +54,11 @@ def ranks_by_order(orders: Ints, rank_at: Ints) -> Ints:
     return ranks
 
 
-@inlined
-def _flip(bits: np.int32) -> np.int32:
-    # Maps a float's bits to an integer that sorts as the float does, and back.
-    return np.int32(bits ^ (bits >> 31 & 0x7FFFFFFF))
-
-
-@inlined
-def _key(level: np.float32) -> np.int32:
-    # It rises while the level falls. Subtracting gives both zeros one key, as negating would not.
-    return _flip(np.float32(np.float32(0) - level).view(np.int32))
-
-
 @kernel
 def _keys(levels: Floats) -> NDArray[np.int32]:
     keys = np.empty(levels.size, np.int32)
     for cell in range(levels.size):
-        keys[cell] = _key(levels[cell])
+        keys[cell] = key_of(levels[cell])
     return keys
 
 
@@ -67,7 +66,7 @@ def _keys(levels: Floats) -> NDArray[np.int32]:
 def _pack(levels: Floats, keys: NDArray[np.int64]) -> None:
     for word in range(levels.shape[0]):
         for cell in range(levels.shape[1]):
-            keys[word, cell] = np.int64(_key(levels[word, cell])) << 16 | cell
+            keys[word, cell] = np.int64(key_of(levels[word, cell])) << 16 | cell
 
 
 @kernel
@@ -87,7 +86,7 @@ def _count_boundaries(
         for rank in range(ends.size):
             key = sorted_keys[word, ends[rank]]
             tied[word] |= key == sorted_keys[word, ends[rank] + np.uint32(1)]
-            lowest[rank] = -np.int32(_flip(key)).view(np.float32)
+            lowest[rank] = level_of(key)
         for first in range(0, ends.size, 3):
             a, b, c = lowest[first], lowest[first + 1], lowest[first + 2]
             for cell in range(n):

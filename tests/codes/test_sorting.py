@@ -15,3 +15,20 @@ def test_orders_and_ranks_equal_a_stable_sort(sizes, tied):
     assert np.array_equal(order_by_level(levels), expected)
     ranks = ranks_by_level(levels, sorted_ranks(sizes))
     assert np.array_equal(ranks, [to_ranks(order, sizes) for order in expected])
+
+
+@pytest.mark.parametrize("sizes", [[24] * 4, [2, 3, 1], [5], [7] * 7, [64, 64, 64, 63], [900] * 2])
+@pytest.mark.parametrize("sigma", [0, 0.1, 0.3, 1])
+@pytest.mark.parametrize("blemish", ["none", "ties", "shifted words", "infinities"])
+def test_ranks_of_words_alike_equal_a_stable_sort(sizes, sigma, blemish):
+    rng, rank_at = np.random.default_rng(2), sorted_ranks(sizes)
+    stored = rng.permuted(np.tile(rank_at, (200, 1)), axis=1)
+    levels = (1 - stored + sigma * rng.normal(size=stored.shape)).astype(np.float32)
+    if blemish == "ties":
+        levels = (8 * levels).round()
+    elif blemish == "shifted words":
+        levels[::5] += 2
+    elif blemish == "infinities":
+        levels[::3, :2], levels[1::3, -2:] = np.inf, -np.inf
+    positions = np.argsort(-levels, axis=1, kind="stable").argsort(axis=1)
+    assert np.array_equal(ranks_by_level(levels, rank_at), rank_at[positions])

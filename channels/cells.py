@@ -165,12 +165,14 @@ def _restart_raised(
 ) -> None:
     lines, cells = rises.shape
     for line in range(lines):
-        # One loop for each array, and none with a branch, or they would not vectorise.
+        # One loop for each array, and none with a branch, which would become a slow masked store.
         for cell in range(cells):
-            new, old = landing[line, cell], programmed[line, cell]
-            programmed[line, cell] = new if rises[line, cell] > 0 else old
+            raised = np.float32(rises[line, cell] > 0)
+            kept = (np.float32(1) - raised) * programmed[line, cell]
+            programmed[line, cell] = kept + raised * landing[line, cell]
         for cell in range(cells):
             drift[line, cell] *= np.float32(rises[line, cell] <= 0)
         write = writes[line]
         for cell in range(cells):
-            cohort[line, cell] = max(cohort[line, cell], np.uint32(write * (rises[line, cell] > 0)))
+            earlier = np.uint32(cohort[line, cell] * np.uint32(rises[line, cell] <= 0))
+            cohort[line, cell] = earlier + np.uint32(write * np.uint32(rises[line, cell] > 0))

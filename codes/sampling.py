@@ -12,6 +12,7 @@ from rankflash.codes.random_bits import BLOCK, Bits, State, fill_bits
 
 _LOW = uint64(0xFFFFFFFF)
 _HALF = uint64(32)
+_SIGN = uint32(1 << 31)
 _RUN = 2048  # draws made at a time, so that they stay in the first-level cache
 _COARSE = 2**14  # below this, 32 bits resolve a tail too roughly
 
@@ -68,9 +69,9 @@ def fill_laplace(state: State, out: Floats) -> None:
         if start % (32 * BLOCK) == 0:
             fill_bits(state, signs)
         for offset in range(0, run.size, BLOCK):
-            part, bit = run[offset : offset + BLOCK], (start + offset) // BLOCK % 32
+            part, bit = run[offset : offset + BLOCK].view(np.uint32), (start + offset) // BLOCK % 32
             for i in range(part.size):
-                part[i] = -part[i] if uint32(signs[i] & uint32(1 << bit)) else part[i]
+                part[i] ^= uint32(signs[i] << bit) & _SIGN
 
 
 @kernel

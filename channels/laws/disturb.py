@@ -83,4 +83,5 @@ def _disturb(
         for cell in range(run.size):
             level = run[cell]
             raised = max(level, floors[cell]) + scale * log32(float32(1) + blends[cell])
-            run[cell] = raised if stresses[cell] > 0 else level
+            stressed = float32(stresses[cell] > 0)  # a branch would become a slow masked store
+            run[cell] = stressed * raised + (float32(1) - stressed) * level

@@ -10,6 +10,7 @@ from rankflash.codes.registry import DECODERS, FAMILIES
 from rankflash.simulator.study.choices import Choice
 from rankflash.simulator.study.extensions import Extension, extension_of
 from rankflash.simulator.study.point import Built
+from rankflash.simulator.study.unused_code import require_one_decoder
 
 CODE_EXTRAS = ("label", "decoder", "match_rate")
 
@@ -35,6 +36,7 @@ def _build(choice: Choice) -> CodeChoice:
         built = choice.part.build()
         code: Code = built.instance
         decoder = code.decoder(choice.extras.get("decoder"))
+        require_one_decoder(decoder)
     added = [name for name, spec in DECODERS.added.items() if spec is decoder.spec]
     keys = ", ".join(f"{key}={value}" for key, value in choice.shown.items())
     columns = {

@@ -7,7 +7,7 @@ import sys
 import types
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -16,6 +16,7 @@ from rankflash.channels.registry import CHANNELS
 from rankflash.codes.decoder import DecoderSpec
 from rankflash.codes.registry import DECODERS, FAMILIES, Registry
 from rankflash.simulator.device.workload import WORKLOADS
+from rankflash.simulator.study.imported import digest_of, imported_source, require_source
 from rankflash.simulator.study.plugins import PluginSource
 
 REGISTRIES: dict[str, Registry[Any]] = {
@@ -32,12 +33,17 @@ class Extension:
     fingerprint: str
     """Changes whenever the entry's source does."""
     plugins: tuple[PluginSource, ...]
+    modules: dict[str, str]
+    """Where it is written, with the digest of each module that a worker imports for itself."""
     pickled: bytes
 
     def install(self) -> None:
         for plugin in self.plugins:
             if plugin.module_name not in sys.modules:
                 plugin.load()
+        for module, digest in self.modules.items():
+            if digest:
+                require_source(module, digest)
         REGISTRIES[self.kind].add(self.name, cloudpickle.loads(self.pickled))
 
 
@@ -46,31 +52,49 @@ def extension_of(registry: Registry[Any], name: str) -> Extension | None:
     if name in registry.built_in:
         return None
     entry = registry[name]
-    written = [entry.written_as] if isinstance(entry, DecoderSpec) else entry.__mro__
+    is_decoder = isinstance(entry, DecoderSpec)
     digest, plugins = hashlib.sha256(), []
-    for part in written:
-        module = sys.modules.get(part.__module__)
-        if plugin := getattr(module, "__plugin_source__", None):
+    modules: dict[str, str] = {}
+    for part in _definitions(entry.written_as) if is_decoder else entry.__mro__:
+        module = part.__module__
+        if module.partition(".")[0] in ("rankflash", *sys.stdlib_module_names):
+            continue
+        modules.setdefault(module, "")
+        if plugin := getattr(sys.modules.get(module), "__plugin_source__", None):
             plugins.append(plugin)
-            digest.update(plugin.module_name.encode())
-        elif part.__module__.partition(".")[0] not in ("rankflash", *sys.stdlib_module_names):
-            for piece in _source_of(part):
-                digest.update(piece)
+            source = [plugin.module_name.encode()]
+        elif _travels_by_name(part):
+            source = imported_source(module)
+            modules[module] = digest_of(source)
+        else:
+            source = list(_reachable(part, module, set()))
+        digest.update(b"".join(source))
+    if is_decoder and not plugins:
+        # What was passed in registering it may stand in no source that is compared.
+        passed = [entry.reads, entry.corrects(None), entry.written_as]
+        digest.update(b"".join(_reachable(passed, "__main__", set())))
     pickled = cloudpickle.dumps(entry)
-    return Extension(registry.kind, name, digest.hexdigest(), tuple(plugins), pickled)
+    return Extension(registry.kind, name, digest.hexdigest(), tuple(plugins), modules, pickled)
 
 
-def _source_of(part: Any) -> Iterator[bytes]:
-    """Yield the files of its package or, from a script or a notebook, all that it refers to."""
+def _definitions(function: Any) -> list[Any]:
+    """Return the functions and classes that make up a callable."""
+    if isinstance(function, partial):
+        parts = (function.func, *function.args, *function.keywords.values())
+        return [each for part in parts if callable(part) for each in _definitions(part)]
+    if inspect.ismethod(function):
+        owner = function.__self__
+        return list((owner if inspect.isclass(owner) else type(owner)).__mro__)
+    if hasattr(function, "__qualname__") and getattr(function, "__module__", None):
+        return [function]
+    return list(type(function).__mro__)
+
+
+def _travels_by_name(part: Any) -> bool:
+    """Say whether a worker imports it. From a script or a notebook, it is sent whole."""
     package = sys.modules.get(part.__module__.partition(".")[0])
-    file = getattr(package, "__file__", None)
-    folders = list(getattr(package, "__path__", ()))
-    if part.__module__ == "__main__" or not (file or folders) or "<locals>" in part.__qualname__:
-        yield from _reachable(part, part.__module__, set())
-    elif folders:
-        yield from (p.read_bytes() for top in folders for p in sorted(Path(top).rglob("*.py")))
-    elif file:
-        yield Path(file).read_bytes()
+    has_files = getattr(package, "__file__", None) or getattr(package, "__path__", None)
+    return bool(has_files) and part.__module__ != "__main__" and "<locals>" not in part.__qualname__
 
 
 def _reachable(value: Any, module: str, seen: set[int]) -> Iterator[bytes]:
@@ -91,6 +115,8 @@ def _reachable(value: Any, module: str, seen: set[int]) -> Iterator[bytes]:
         parts = list(value.items() if isinstance(value, dict) else value)
     elif isinstance(value, set | frozenset):
         parts = sorted(value, key=repr)
+    elif inspect.ismethod(value):
+        parts = [value.__func__, value.__self__]
     elif hasattr(value, "func"):
         parts = [value.func, getattr(value, "args", ()), getattr(value, "keywords", {})]
     elif inspect.ismodule(value):

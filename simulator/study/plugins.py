@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rankflash.codes.text import read_text
+from rankflash.simulator.study.plugin_errors import no_exit
 
 MAX_PLUGIN_BYTES = 4 * 2**20
 
@@ -33,7 +34,8 @@ class PluginSource:
         linecache.cache[self.path] = (len(self.text), None, lines, self.path)
         sys.modules[self.module_name] = module
         try:
-            exec(compile(self.text, self.path, "exec", dont_inherit=True), vars(module))
+            with no_exit():
+                exec(compile(self.text, self.path, "exec", dont_inherit=True), vars(module))
         except BaseException as error:
             sys.modules.pop(self.module_name)
             error.add_note(f"Raised while loading the plug-in {self.path}.")

@@ -11,6 +11,8 @@ from rankflash.codes.keys import keys_of
 from rankflash.simulator.estimate.estimator import ESTIMATORS, Estimator
 from rankflash.simulator.estimate.simulation import Simulation
 from rankflash.simulator.study.extensions import REGISTRIES, Extension
+from rankflash.simulator.study.plugin_errors import no_exit
+from rankflash.simulator.study.unused_code import require_methods_used
 
 SIMULATION_VERSION = 1
 """Raise this with any change to what a batch returns, so that old counts are not reused."""
@@ -26,7 +28,15 @@ class Part:
     extension: Extension | None = None
 
     def build(self) -> "Built":
-        instance = REGISTRIES[self.kind].build(self.name, self.values)
+        try:
+            with no_exit():
+                instance = REGISTRIES[self.kind].build(self.name, self.values)
+        except Exception as error:
+            if self.extension:
+                error.add_note(f"Raised while building the {self.kind} {self.name}.")
+            raise
+        if self.extension:
+            require_methods_used(type(instance))
         return Built(self, instance, self._identity(instance))
 
     def _identity(self, instance: Any) -> str:
@@ -34,16 +44,17 @@ class Part:
         keys = keys_of(type(instance))
         given = {name: value for name, value in self.values.items() if value != keys[name].default}
         paths = {name: given.pop(name) for name in list(given) if keys[name].takes_path}
+        for name, key in keys.items():
+            default = key.default
+            if key.takes_path and isinstance(default, str | Path) and Path(default).is_file():
+                paths.setdefault(name, default)
         content = instance.content
         if content is None:
-            for name, key in keys.items():
-                if (
-                    key.takes_path
-                    and isinstance(key.default, str | Path)
-                    and Path(key.default).is_file()
-                ):
-                    paths.setdefault(name, key.default)
-            content = {name: _file_digest(Path(path)) for name, path in paths.items() if path}
+            content = {name: _file_digest(path) for name, path in paths.items() if path}
+        elif self.extension:
+            # A plug-in may inherit `content`, which then says nothing of the files that it adds.
+            files = {name: _file_digest(p) for name, p in paths.items() if p and not _is_name(p)}
+            content = [content, files] if files else content
         return _digest([self.name, given, content, self.extension and self.extension.fingerprint])
 
 
@@ -65,12 +76,14 @@ class Recipe:
     decoder_extension: Extension | None
     method: str
 
-    def install_extensions(self) -> None:
-        for extension in (*(part.extension for part in self.parts), self.decoder_extension):
-            if extension:
-                extension.install()
+    @property
+    def extensions(self) -> list[Extension]:
+        found = (*(part.extension for part in self.parts), self.decoder_extension)
+        return [extension for extension in found if extension]
 
     def rebuild(self) -> Estimator:
+        for extension in self.extensions:
+            extension.install()
         built = [part.build() for part in self.parts]
         recipe, estimator = assemble(built, self.decoder, self.decoder_extension, self.method)
         if recipe.key != self.key:
@@ -101,9 +114,16 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=plain).encode()).hexdigest()
 
 
-def _file_digest(path: Path) -> str:
+def _is_name(path: Any) -> bool:
+    """A shipped preset goes by its name, and is no file of the user's."""
+    return isinstance(path, str | Path) and not (Path(path).is_absolute() or Path(path).is_file())
+
+
+def _file_digest(path: Any) -> Any:
+    if isinstance(path, list | tuple):
+        return [_file_digest(each) for each in path]
     try:
-        with path.open("rb") as file:
+        with Path(path).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None

@@ -10,6 +10,7 @@ from typing import Any
 import loky
 
 from rankflash.simulator.estimate.estimator import Estimator
+from rankflash.simulator.study.imported import import_state
 from rankflash.simulator.study.task import Task, run_batches, run_in_worker
 
 _ONE_THREAD = dict.fromkeys(
@@ -53,6 +54,7 @@ class LocalPool(Pool):
     def __init__(self, workers: int) -> None:
         self._workers = workers
         self._executor: Any = None
+        self._imports = import_state()
 
     def workers(self) -> int:
         return self._workers
@@ -66,7 +68,7 @@ class LocalPool(Pool):
             self._workers,
             timeout=60,
             initializer=_prepare,
-            initargs=(os.getpid(),),
+            initargs=(os.getpid(), self._imports),
             env=_ONE_THREAD,
         )
         try:
@@ -86,7 +88,8 @@ def available_cores() -> int:
     return int(loky.cpu_count())
 
 
-def _prepare(parent: int) -> None:
+def _prepare(parent: int, _imports: tuple[str, ...]) -> None:
+    """Set a worker up. loky starts new workers when these arguments change."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent saves, then ends us
 
     def end_with_parent() -> None:

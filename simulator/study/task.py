@@ -1,5 +1,6 @@
 """What a worker does: a run of consecutive batches of one point."""
 
+import threading
 import time
 from dataclasses import dataclass
 from functools import cache
@@ -9,11 +10,14 @@ import numpy as np
 from rankflash.codes.stream import Stream
 from rankflash.simulator.estimate.estimator import Estimator
 from rankflash.simulator.estimate.tally import Tally
+from rankflash.simulator.study.plugin_errors import no_exit, portable, traced_in
 from rankflash.simulator.study.point import Recipe
 
 KEPT_POINTS = 16
 
-_rebuilt: dict[str, Estimator] = {}
+_of_thread = threading.local()
+_rebuilding = threading.Lock()
+"""No thread may see a plug-in that another has only half loaded."""
 
 
 @dataclass(frozen=True)
@@ -31,25 +35,36 @@ def run_batches(estimator: Estimator, task: Task) -> tuple[list[Tally], float]:
     start = time.perf_counter()
     tallies: list[Tally] = []
     wanted = Tally().room_for("failures") if task.wants_failures else 0
-    for number in task.batches:
-        stream = Stream(task.seed, task.recipe.key, number)
-        tallies.append(estimator.run_batch(stream, number, wanted > 0))
-        wanted -= len(tallies[-1].examples.get("failures", ()))
+    with no_exit(), traced_in([name for each in task.recipe.extensions for name in each.modules]):
+        for number in task.batches:
+            stream = Stream(task.seed, task.recipe.key, number)
+            tallies.append(estimator.run_batch(stream, number, wanted > 0))
+            wanted -= len(tallies[-1].examples.get("failures", ()))
     return tallies, time.perf_counter() - start
 
 
 def run_in_worker(task: Task) -> tuple[list[Tally], float]:
     """Rebuild the point from plain data, unless this worker has it already, and run the task."""
+    try:
+        return run_batches(_estimator(task.recipe), task)
+    except Exception as error:
+        failure = portable(error)
+    raise failure
+
+
+def _estimator(recipe: Recipe) -> Estimator:
+    # A Dask worker runs tasks in several threads, and a plug-in may keep state on its object.
+    rebuilt: dict[str, Estimator] = vars(_of_thread)
     # The values too, since equal content may by now lie at another path.
-    point = task.recipe.key + repr([part.values for part in task.recipe.parts])
-    estimator = _rebuilt.pop(point, None)
+    point = recipe.key + repr([part.values for part in recipe.parts])
+    estimator = rebuilt.pop(point, None)
     if estimator is None:
-        task.recipe.install_extensions()
-        estimator = task.recipe.rebuild()
-    _rebuilt[point] = estimator
-    for oldest in list(_rebuilt)[:-KEPT_POINTS]:
-        _rebuilt.pop(oldest, None)
-    return run_batches(estimator, task)
+        with _rebuilding:
+            estimator = recipe.rebuild()
+    rebuilt[point] = estimator
+    for oldest in list(rebuilt)[:-KEPT_POINTS]:
+        del rebuilt[oldest]
+    return estimator
 
 
 @cache

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from rankflash.channels.device import Device
 from rankflash.codes.errors import InputError, either, located, match_name, plain_name
 from rankflash.codes.keys import Key, NonNegative, bind, keys_of, named
+from rankflash.codes.text import user_path
 from rankflash.codes.toml import as_table, read_toml
 
 FORMAT = 1
@@ -38,7 +39,7 @@ def find_device(preset: str | Path, folder: Path = Path()) -> Path:
     """Return the file of a shipped preset's name, or of a path relative to `folder`."""
     names = preset_names()
     is_name = plain_name(preset) in map(plain_name, names)
-    path = folder / Path(preset).expanduser()
+    path = folder / user_path(preset)
     if not is_name and (
         path.exists() or path.suffix.lower() == ".toml" or len(Path(preset).parts) > 1
     ):

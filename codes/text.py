@@ -31,6 +31,16 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("rankflash-windows", _as_windows_text)
 
 
+def user_path(path: str | Path) -> Path:
+    """Return a path with its `~` expanded. A name such as `~draft.toml` stays as it is."""
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!r} is not a path. Write paths with /.")
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        return Path(path)
+
+
 def open_text(path: Path, limit: int = MAX_TEXT_BYTES) -> TextIO:
     """Open UTF-8, UTF-16, UTF-32 or Windows-1252 text, with any line ending."""
     try:

@@ -24,6 +24,8 @@ def read_toml(path: Path) -> dict[str, Any]:
             'Write key = value, each key once, with text in "plain quotes", numbers like 0.5 or '
             "1e6, paths with / and comments after #."
         ) from None
+    except ValueError:
+        raise InputError(f"{path} holds a number of thousands of digits. Shorten it.") from None
     except RecursionError:
         raise InputError(f"{path} nests its lists too deeply. Flatten them.") from None
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ SECTOR_BYTES = 512
 
 _TYPES = {"0": True, "1": False, "write": True, "read": False, "w": True, "r": False}
 _COMMENT = re.compile(r"(?:^|(?<=\s))#(?![A-Z/0]+[!?]|N/A).*")  # not a spreadsheet's #REF!
+_SPELT_OUT = re.compile(r"\d+\.(?P<fraction>\d*)(e\+?(?P<power>\d+))?", re.IGNORECASE)
 _FORMATS = (
     "Write 'time_ns device start_sector sectors type', with type 0 for a write and 1 for a read, "
     "or 'Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime'."
@@ -104,5 +106,8 @@ def _whole(name: str, text: str) -> int:
     if value < 0 or value != int(value):
         raise InputError(f"the {name} {text!r} is not a whole number from 0 up")
     if isinstance(value, float) and value > 1e15:
+        spelt = _SPELT_OUT.fullmatch(text)
+        if spelt and len(spelt["fraction"]) >= int(spelt["power"] or 0):
+            return int(Decimal(text))
         raise InputError(f"the {name} {text!r} has lost digits, as in a spreadsheet")
     return int(value)

@@ -9,11 +9,20 @@ from typing import Any
 from rankflash.codes.errors import InputError, either, plain_name
 from rankflash.codes.keys import Key, keys_of, named
 from rankflash.codes.registry import Registry
+from rankflash.codes.text import user_path
 from rankflash.simulator.study.config import Table, swept_values
 from rankflash.simulator.study.extensions import extension_of
 from rankflash.simulator.study.point import Part
 
 MAX_POINTS = 100_000
+
+_HOMES = {
+    **dict.fromkeys(("hours", "celsius", "reads", "gap"), ("kind", "under [workload]")),
+    **dict.fromkeys(("pe_cycles", "preset", "read_voltages"), ("model", "under [channel]")),
+    **dict.fromkeys(("errors", "words", "erases"), ("", "under [stop]")),
+    **dict.fromkeys(("title", "seed", "plugins"), ("", "above the first table")),
+}
+"""For keys that people misplace, the naming key of the table where they belong, and its place."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,7 @@ def expand(
         name = registry.match(spelling)
         cls, extension = registry[name], extension_of(registry, name)
         keys = keys_of(cls)
+        _refuse_misplaced(table, [*keys, *extras], registry.kind)
         given = named(table, [*keys, *extras, registry.kind])
         given.pop(registry.kind, None)
         swept = {
@@ -59,10 +69,9 @@ def expand(
             shown = {key: _shown(keys[key], value) for key, value in values.items()}
             for key, value in values.items():
                 if keys[key].takes_path and value is not None:
-                    path = getattr(cls, "locate", _locate)(Path(value), folder)
-                    values[key] = str(path)
-                    if not path.is_absolute():  # a shipped name, now in its proper spelling
-                        shown[key] = str(path)
+                    path = values[key] = _located(cls, value, folder)
+                    if isinstance(path, str) and not Path(path).is_absolute():
+                        shown[key] = path  # a shipped name, now in its proper spelling
             own = {key: value for key, value in pairs.items() if key not in keys}
             choices.append(Choice(place, Part(registry.kind, name, values, extension), shown, own))
     return choices
@@ -75,19 +84,36 @@ def check_size(points: int) -> None:
         )
 
 
+def _refuse_misplaced(table: Table, known: list[str], kind: str) -> None:
+    """The closest spelling would mislead here: `hours` under [channel] is not `leak_hours`."""
+    for key in table:
+        home_kind, home = _HOMES.get(plain_name(key), (kind, ""))
+        if home_kind != kind and plain_name(key) not in map(plain_name, known):
+            raise InputError(f"the key {key!r} is in the wrong place. Move it {home}.")
+
+
 def _values(keys: dict[str, Key], key: str, value: Any) -> list[Any]:
+    if key == "label" and key not in keys and isinstance(value, list | tuple):
+        # As a sweep, it would put each label on every setting.
+        raise InputError(
+            f"label = {value!r} is a list. Give one label, or a table of its own to each setting."
+        )
     return swept_values(key, value, takes_list=key in keys and keys[key].takes_list)
 
 
-def _locate(path: Path, folder: Path) -> Path:
-    return folder / path.expanduser()
+def _located(cls: Any, value: Any, folder: Path) -> Any:
+    if isinstance(value, list | tuple):
+        return [_located(cls, each, folder) for each in value]
+    if hasattr(cls, "locate"):
+        return str(cls.locate(Path(value), folder))
+    return str(folder / user_path(value))
 
 
 def _shown(key: Key, value: Any) -> Any:
-    if key.takes_path and value is not None:
-        return Path(value).name if Path(value).is_absolute() else Path(value).as_posix()
     if isinstance(value, list | tuple):
         return " ".join(str(_shown(key, each)) for each in value)
+    if key.takes_path and value is not None:
+        return Path(value).name if Path(value).is_absolute() else Path(value).as_posix()
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return int(value)
     return value if isinstance(value, int | float | None) else str(value)

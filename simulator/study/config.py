@@ -10,6 +10,7 @@ from pydantic import Field
 
 from rankflash.codes.errors import InputError, located
 from rankflash.codes.keys import Key, bind, keys_of, named
+from rankflash.codes.text import user_path
 from rankflash.codes.toml import as_table, read_toml
 from rankflash.experiments import config_path
 from rankflash.simulator.estimate.estimator import ESTIMATORS
@@ -82,7 +83,7 @@ def _sections(source: str, name: str, folder: Path, tables: Table) -> Config:
         folder,
         str(tables.get("title", "")),
         _SEED.check(tables.get("seed", 0)),
-        [folder / plugin.expanduser() for plugin in plugins],
+        [folder / user_path(plugin) for plugin in plugins],
         _list_of_tables(tables, "codes"),
         _list_of_tables(tables, "channel"),
         _list_of_tables(tables, "workload"),

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from rankflash.codes.errors import InputError, located
 from rankflash.codes.keys import Key
+from rankflash.codes.text import user_path
 from rankflash.simulator.report.results import Results, write_results
 from rankflash.simulator.study.config import Config, load_config
 from rankflash.simulator.study.interrupts import interruptible
@@ -53,7 +54,7 @@ def run(
     """
     loaded = load_config(config, seed, overrides)
     command = None if isinstance(config, Mapping) else run_command(config, seed, overrides or {})
-    folder = None if out is None else Path(out)
+    folder = None if out is None else user_path(out)
     outcome = run_config(loaded, folder, workers, scheduler, quiet, command)
     if outcome.interrupted:
         raise KeyboardInterrupt

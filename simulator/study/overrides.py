@@ -1,9 +1,14 @@
 """`KEY=VALUE` arguments, and setting a dotted key of a config."""
 
+import re
 import tomllib
 from typing import Any
 
 from rankflash.codes.errors import InputError, plain_name
+
+_NUMBER = r"[+-]?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?"
+_BARE_LIST = re.compile(rf"{_NUMBER}(\s*,\s*{_NUMBER})+", re.IGNORECASE)
+_NEVER_SWEPT = ("title", "seed", "stop")
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -17,8 +22,14 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         raise InputError(f"{text!r} is not of the form KEY=VALUE. Write it like n=12.")
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        return key, value
+    except (ValueError, RecursionError):
+        pass
+    if _BARE_LIST.fullmatch(value) and plain_name(key.partition(".")[0]) not in _NEVER_SWEPT:
+        raise InputError(
+            f"{text!r} could be one number or several. Write a list like {key}=[{value}], "
+            "and one number without commas."
+        )
+    return key, value
 
 
 def set_dotted(config: dict[str, Any], dotted: str, value: Any) -> None:

@@ -164,6 +164,17 @@ def test_a_users_device_file_works_as_the_preset_does(cli):
         ("estimator.method=magic", "unknown method 'magic'"),
         ('plugins=["gone.py"]', "gone.py does not exist"),
         ("nonsense", "KEY=VALUE"),
+        ("workload.hours=24,168", "like workload.hours=[24,168]"),
+        ("workload.hours=1,24", "one number or several"),
+        ("channel.pe_cycles=-3,000", "pe_cycles = '-3,000' is not allowed"),
+        ("stop.words=-1,500", "stop.words = '-1,500' is not allowed"),
+        pytest.param("workload.hours=" + "9" * 5000, "not a finite number", id="long number"),
+        ('codes.0.label=["a", "b"]', "Give one label"),
+        ("channel.hours=5", "Move it under [workload]"),
+        ("workload.pe_cycles=5", "Move it under [channel]"),
+        ("codes.0.seed=5", "Move it above the first table"),
+        ("channel.preset=~draft.toml", "~draft.toml does not exist"),
+        ('channel.preset="a\\u0000.toml"', "is not a path"),
     ],
 )
 def test_a_mistake_gets_one_message_before_anything_runs(cli, assignment, words):
@@ -183,8 +194,9 @@ def test_a_mistake_gets_one_message_before_anything_runs(cli, assignment, words)
         (b"#" * 2**23, "the limit is"),
         (b"", "no [[codes]] table"),
         (CLEAN.replace("n = 12", "n = 12\nN = 24").encode(), "given twice"),
+        (CLEAN.replace("n = 12", "n = " + "9" * 5000).encode(), "thousands of digits"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_file_that_is_no_config_is_refused(cli, content, words):
     Path("a.toml").write_bytes(content)

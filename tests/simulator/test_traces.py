@@ -98,6 +98,12 @@ def test_a_malformed_line_is_named(clean, number, line, cause):
         replayed(clean)
 
 
+@pytest.mark.parametrize("time", ["128166372003061629.0", "1.28166372003061629E+17"])
+def test_a_time_that_keeps_every_digit_is_read_exactly(clean, time):
+    clean.write_text(f"{time},web,0,Read,0,512,1")
+    assert next(read_trace(clean)).time_ns == 12816637200306162900
+
+
 def test_an_empty_trace_is_refused(clean):
     clean.write_text(HEADER)
     with pytest.raises(ValueError, match="no requests"):

@@ -44,9 +44,9 @@ _OTHER_NAMES = {
 }
 _LOOK_ALIKES = {
     "pe_cycles": r"cycle|wear|^pec?$",
-    "hours": r"hour|day|week|month|year|^age|^time|^retention",
+    "hours": r"hour|day|week|month|year|^age|^time|^retention|^bake_time",
     "reads": r"reads|read_count",
-    "celsius": r"celsius|^temp",
+    "celsius": r"celsius|kelvin|(^|_)temp",
     "sd": r"^std|sigma|deviation",
 }
 
@@ -159,11 +159,13 @@ def read_measurements(path: Path) -> Measurements:
         observations = [each for each in observations if each.value]
     if not observations:
         raise InputError(f"{path} has no value to fit. Fill in {either(quantities or [RATE])}.")
+    lines = {each.line for each in observations}
+    rows = [row for row in table.rows if row.line in lines]
     for name in (*_STRESSES[:3], *(() if quantities else ("n", "r"))):
-        if empty := sum(not row.text(name) for row in table.rows):
+        if empty := sum(not row.text(name) for row in rows):
             taken = {"n": "4 ranks are", "r": "n / 4, or else 64, is"}.get(name, "0 is")
             notes.append(f"{name} is not stated on {empty} of the rows: {taken} assumed there.")
-    stated = all(row.text("n") and row.text("r") for row in table.rows)
+    stated = all(row.text("n") and row.text("r") for row in rows)
     counts = {each.target.condition.m for each in observations}
     if quantities and len(counts) > 1:
         raise InputError(f"{path} mixes words of {either(sorted(counts))} ranks. Keep one kind.")

@@ -22,6 +22,9 @@ _FORMATS = (
     "or 'Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime'."
 )
 _MSR_HEADER = ["timestamp", "hostname", "disknumber", "type", "offset", "size", "responsetime"]
+_ROLES = ("(arrival)?time", "start|offset|address|lba|lsa", "size|length|sectors", "(io)?type|op")
+_PLACES = {5: (0, 2, 3, 4), 7: (0, 4, 5, 3)}
+"""Where each role stands in a line of so many fields."""
 
 
 class Access(NamedTuple):
@@ -43,6 +46,11 @@ def read_trace(path: Path) -> Iterator[Access]:
                 names = [re.sub(r"[\W_]", "", field.casefold()) for field in fields]
                 if set(_MSR_HEADER) <= set(names):
                     header = names
+                elif _has_another_order(names):
+                    raise InputError(
+                        f"{path.name}, line {number}: the header puts the columns in another "
+                        f"order ({line.strip()[:100]!r}). {_FORMATS}"
+                    )
                 continue
             try:
                 access = _access(fields, header)
@@ -75,6 +83,16 @@ def _is_title(line: str) -> bool:
         bool(re.fullmatch(r"[-+\d.eE]*\d", word)) for word in re.findall(r'[^\s,;"]+', line)
     ]
     return sum(is_number) < 3 and not any(is_number[:1])
+
+
+def _has_another_order(names: list[str]) -> bool:
+    """Fields are read by position, so a header that says otherwise must not pass as a title."""
+    agrees = [
+        bool(re.match(role, names[place]))
+        for role, place in zip(_ROLES, _PLACES.get(len(names), ()), strict=False)
+        if any(re.match(role, name) for name in names)
+    ]
+    return len(agrees) >= 3 and not all(agrees)
 
 
 def _access(fields: list[str], header: list[str]) -> Access:

@@ -171,6 +171,9 @@ def _require_aligned(path: Path, names: list[str], lines: list[_Line]) -> None:
 
 def _decimal_comma(lines: list[_Line], separator: str) -> bool | None:
     cells = {cell for _, row in lines for cell in row if "," in cell or "." in cell}
+    if separator == ";":
+        # Spreadsheets that use semicolons keep a pasted 8.5e-05 as text, and still write 3.000.
+        cells = {cell for cell in cells if not re.search(r"\.\d*e", cell, re.IGNORECASE)}
     marks = {next(iter(each)) for each in map(_readings, cells) if len(each) == 1}
     if not marks and separator == ",":
         return False

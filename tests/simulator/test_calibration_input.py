@@ -25,6 +25,13 @@ def test_a_spreadsheets_file_reads_like_a_clean_one(tmp_path):
     assert "columns lot" in notes and "hours is not stated on 1 " in notes and "line 6" in notes
 
 
+def test_a_remark_under_the_table_changes_nothing(tmp_path):
+    text = "experiment,n,r,cell_error_rate\nbake,64,8,1e-4\n"
+    (tmp_path / "a.csv").write_text(text)
+    (tmp_path / "b.csv").write_text(text + "Measured in May\n")
+    assert read_measurements(tmp_path / "b.csv") == read_measurements(tmp_path / "a.csv")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -35,6 +42,7 @@ def test_a_spreadsheets_file_reads_like_a_clean_one(tmp_path):
         (RATES + "1,1e12,0.1", "line 3: hours"),
         (RATES.replace("1e-4", "0"), "no value to fit"),
         (RATES.replace("hours", "hour"), "'hour' but not 'hours'"),
+        (RATES.replace("hours", "bake_temp"), "'bake_temp' but not 'celsius'"),
         (RATES.replace("pe_", ""), "'cycles' but not 'pe_cycles'"),
         (RATES.replace("hours", "days"), "'days' but not 'hours'"),
         (RATES + "".join(f"{k},1,0.1\n" for k in range(MAX_CONDITIONS)), "the limit is 500"),

@@ -39,6 +39,7 @@ def test_a_header_written_as_a_comment_is_found(tmp_path):
     [
         ("pe_cycles;bler\n1,000;1e-3\n", "line 2: pe_cycles = '1,000' could mean 1 or 1000"),
         ("pe_cycles\tbler\n2.500\t1e-3\n", "could mean 2.5 or 2500"),
+        ("pe_cycles;bler\n3.000;8.5e-05\n", "could mean 3 or 3000"),
         ("title\n\npe_cycles,bler\n1,0.5\n# note\n2,NaN\n", "line 6: bler = 'NaN' is not a finite"),
         ("pe_cycles,bler\n1,inf\n", "not a finite"),
         ("pe_cycles,bler\n#N/A,0.5\n", "line 2: pe_cycles = '#N/A'"),

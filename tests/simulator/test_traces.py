@@ -104,6 +104,34 @@ def test_a_time_that_keeps_every_digit_is_read_exactly(clean, time):
     assert next(read_trace(clean)).time_ns == 12816637200306162900
 
 
+@pytest.mark.parametrize(
+    ("header", "requests"),
+    [
+        ("time device sectors start type", MQSIM),
+        ("Timestamp,Offset,Size,IOType,VolumeID", MQSIM),
+        ("Timestamp,Host,Disk,Type,Size,Offset,Latency", MSR),
+    ],
+    ids=range(3),
+)
+def test_a_header_in_another_order_is_not_taken_for_a_title(clean, header, requests):
+    clean.write_text(f"{header}\n{requests}")
+    with pytest.raises(ValueError, match=r"line 1: .*another order"):
+        replayed(clean)
+
+
+@pytest.mark.parametrize(
+    ("header", "requests"),
+    [
+        ("time_ns device start_sector sectors type", MQSIM),
+        ("Time,Host,Disk,Type,Offset,Size,Latency", MSR),
+    ],
+    ids=range(2),
+)
+def test_a_header_in_the_usual_order_may_use_other_names(clean, header, requests):
+    clean.write_text(f"{header}\n{requests}")
+    assert len(list(read_trace(clean))) == len(REQUESTS)
+
+
 def test_an_empty_trace_is_refused(clean):
     clean.write_text(HEADER)
     with pytest.raises(ValueError, match="no requests"):

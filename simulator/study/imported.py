@@ -24,7 +24,7 @@ def imported_source(module: str) -> list[bytes]:
     if earlier_spec is spec and earlier_digest != digest:
         raise InputError(
             f"the source of {module} has changed since it was imported, so its old code would "
-            "run. Restart Python, and any cluster workers."
+            "run. Reload it, or restart Python."
         )
     _seen[module] = spec, digest
     return source
@@ -36,8 +36,11 @@ def digest_of(source: list[bytes]) -> str:
 
 def require_source(module: str, digest: str) -> None:
     """In a worker, import a module, and raise unless it is the one that the run began with."""
-    importlib.import_module(module)
-    if digest_of(imported_source(module)) != digest:
+    # Only at the import: an edit made during a run does not touch the code that is running.
+    if module not in _seen:
+        importlib.import_module(module)
+        imported_source(module)
+    if _seen[module][1] != digest:
         raise InputError(
             f"a worker has another version of {module} than the run began with. "
             "Install the same one on all machines, restart the workers, and run again."

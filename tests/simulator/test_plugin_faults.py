@@ -113,6 +113,9 @@ def test_an_edited_module_is_refused_until_it_is_reloaded_and_then_reaches_the_w
             run(PAIR, workers=2, out="out")
         importlib.reload(module)
         assert run(PAIR, workers=2, out="out").bler[0] == 1
+        digest = sweep(load_config(PAIR))[0].recipe.extensions[0].modules["lab_pair"]
+        write_pair("lab_pair.py", top="# an edit while a run goes on")
+        require_source("lab_pair", digest)
         with pytest.raises(InputError, match="another version of lab_pair"):
             require_source("lab_pair", "the digest of another machine's copy")
     finally:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rankflash.codes.errors import InputError, match_name
+from rankflash.codes.text import user_path
 
 FOLDER = Path(__file__).parent
 
@@ -21,7 +22,7 @@ def config_names() -> list[str]:
 
 def shipped_name(config: str | Path) -> str | None:
     """Return the experiment that `config` names, or None if it is a path."""
-    path = Path(config).expanduser()
+    path = user_path(config)
     if path.is_file() or path.suffix or len(path.parts) > 1:
         return None
     return match_name(config, [*config_names(), *COMPUTED], "config file or experiment")
@@ -33,4 +34,4 @@ def config_path(config: str | Path) -> Path:
         raise InputError(
             f"{name} is computed, not simulated. Use the command: rankflash run {name}"
         )
-    return Path(config).expanduser() if name is None else FOLDER / f"{name}.toml"
+    return user_path(config) if name is None else FOLDER / f"{name}.toml"

@@ -30,13 +30,14 @@ def command(
     from rankflash.simulator.study.experiment import run_config
     from rankflash.simulator.study.overrides import parse_assignment
     from rankflash.simulator.study.provenance import run_command
+    from rankflash.simulator.study.store import make_folder
 
     name = experiments.shipped_name(config)
     if name in experiments.COMPUTED:
         if assignments or scheduler or seed is not None:
             raise InputError(f"{name} is computed, not simulated. Give it only --out.")
         out = out or Path("results", name)
-        out.mkdir(parents=True, exist_ok=True)
+        make_folder(out)
         importlib.import_module(f"{experiments.__name__}.{experiments.COMPUTED[name]}").write(out)
         print(f"Wrote {', '.join(sorted(path.name for path in out.iterdir()))} in {out}")
         return

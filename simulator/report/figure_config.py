@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rankflash.codes.errors import InputError, either, located, match_name, plain_name
-from rankflash.codes.text import parse_number
+from rankflash.codes.text import parse_number, user_path
 from rankflash.simulator.report.chart import Chart
 from rankflash.simulator.report.chart_choice import NamedChart, chart_name, default_x, paged
 from rankflash.simulator.report.columns import (
@@ -165,7 +165,7 @@ def _overlay(name: Any, figure: Figure, rows: list[Row], folder: Path) -> list[R
     if is_text_column(figure["x"]) or not is_numeric(rows, figure["x"]):
         raise InputError(f"an overlay needs numbers on the x axis, not {figure['x']}. Change x.")
     with located("overlay"):
-        return read_overlay(folder / Path(name).expanduser(), figure["x"], figure["y"])
+        return read_overlay(folder / user_path(name), figure["x"], figure["y"])
 
 
 def _require_measurable(figure: Figure, rows: list[Row]) -> None:

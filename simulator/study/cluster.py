@@ -26,6 +26,8 @@ class ClusterPool(Pool):
                 'pip install ".[cluster]"'
             ) from None
         try:
+            # A client that fails on its address is left half made, and holds up the exit.
+            distributed.comm.get_address_host_port(address)
             self._client = distributed.Client(
                 address, timeout=CONNECT_SECONDS, set_as_default=False
             )

@@ -9,6 +9,8 @@ from rankflash.simulator.study.sweep import Point
 from rankflash.simulator.study.task import Task
 
 TASK_SECONDS = 0.25
+WARM_UP_TASKS = 3
+"""The first tasks compile and learn thresholds, so their times say little about the rest."""
 
 
 class Job:
@@ -25,7 +27,7 @@ class Job:
         self.seconds = 0.0
         self._asked = self.reached.batches
         self._early: dict[int, list[Tally]] = {}
-        self._work_asked = self._work_done = self._last_task = 0
+        self._work_asked = self._work_done = self._last_task = self._tasks_back = 0
         self._progress_at_start = self.progress
         self._seconds_per_work = math.inf
 
@@ -40,8 +42,10 @@ class Job:
     @property
     def seconds_left(self) -> float | None:
         """A guess of the processor time still needed, once there is ground for one."""
-        left = 0 if self.done else self._work_left() * self._seconds_per_work
-        return left if math.isfinite(left) else None
+        if self.done:
+            return 0
+        left = self._work_left() * self._seconds_per_work
+        return left if math.isfinite(left) and self._tasks_back > WARM_UP_TASKS else None
 
     def needs_task(self, workers: int) -> bool:
         """Say whether another task is likely to be of use, or would fill an idle worker."""
@@ -66,6 +70,7 @@ class Job:
     def absorb(self, task: Task, tallies: list[Tally], seconds: float) -> None:
         """Take a task's result, and add up all that now follows on from the batches so far."""
         self.tasks_out -= 1
+        self._tasks_back += 1
         self.seconds += seconds
         self._last_task = sum(map(self.point.estimator.batch_size, task.batches))
         self._seconds_per_work = max(seconds, 1e-6) / self._last_task

@@ -100,18 +100,16 @@ def writing(folder: Path | None) -> Iterator[Store]:
             connection.executescript(_SCHEMA)
             yield Store(connection)
         return
+    make_folder(folder)
     lock = FileLock(folder / ".lock", timeout=0)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
         raise InputError(
             f"another run is using {folder}. Wait for it to end, or choose another --out."
         ) from None
     except OSError as error:
-        raise InputError(
-            f"cannot write to {folder}: {error.strerror}. Choose another --out."
-        ) from None
+        raise _unwritable(folder, error) from None
     try:
         with _opened(folder, create=True) as store:
             yield store
@@ -150,3 +148,14 @@ def _opened(folder: Path, create: bool) -> Iterator[Store]:
         ) from None
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path} is damaged: {error}. Move it away, and run again.") from None
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"cannot write to {folder}: {error.strerror}. Choose another --out.")

@@ -297,3 +297,10 @@ def test_list_names_everything(cli):
         "quick",
     ):
         assert name in listed
+
+
+def test_a_name_that_starts_with_a_tilde_is_no_home_folder(cli):
+    figure = '[[figures]]\nx = "n"\noverlay = "~points.csv"\n'
+    Path("~draft.toml").write_text(CLEAN + figure)
+    done = cli("run", "~draft.toml")
+    assert (done.returncode, "~points.csv does not exist" in done.stderr) == (2, True), done.stderr

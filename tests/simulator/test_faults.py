@@ -231,3 +231,18 @@ def test_an_address_without_a_scheduler_is_refused(cli, monkeypatch):
         reserved.bind(("127.0.0.1", 0))
         done = cli("run", "quick", "--scheduler", f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
     assert (done.returncode, "no scheduler answers" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("address", ["tpc://127.0.0.1:1", "127.0.0.1", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_is_refused_before_a_client_is_made(cli, monkeypatch, address):
+    monkeypatch.setattr("distributed.Client", None)
+    done = cli("run", "quick", "--scheduler", address)
+    assert (done.returncode, "no scheduler answers" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("name", ["quick", "table-1"])
+def test_a_file_in_place_of_the_folder_is_refused_and_kept(cli, name):
+    Path("notes").write_text("mine")
+    done = cli("run", name, "--out", "notes")
+    assert (done.returncode, "Choose another --out" in done.stderr) == (2, True)
+    assert Path("notes").read_text() == "mine"

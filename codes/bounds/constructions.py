@@ -6,9 +6,9 @@ a family that must also decode it may build a smaller code (Farnoud and Milenkov
 
 import math
 
-from rankflash.codes.algebra.field import is_prime_power
 from rankflash.codes.bounds.counting import ceiling, space_size
 from rankflash.codes.bounds.lower import hamming_gilbert_varshamov, ulam_gilbert_varshamov
+from rankflash.codes.constructions.designs import CONSTRUCTIONS
 
 
 def grouping(n: int, r: int, d: int) -> int | None:
@@ -26,13 +26,11 @@ def steiner(n: int, r: int, d: int) -> int | None:
 
     Blocks of two classes share one cell at most, so their words have 2 m - 1 cells at most in a
     common subsequence. From r = 3 on, that leaves the distance r of two orderings of one class.
+    At r = 2 the affine geometries have it too, but for the plane of four cells.
     """
-    m = n // r
-    if r < 3 or d > r or m < r:
-        return None
-    if is_prime_power(r) and r ** round(math.log(n, r)) == n:
-        return (n - 1) // (r - 1) * math.factorial(m)
-    return m * math.factorial(m) if is_prime_power(m) else None
+    classes = max(design.count_classes(n, r) for design in CONSTRUCTIONS.values())
+    distance = 1 if n == 4 else r
+    return classes * math.factorial(n // r) if classes and d <= distance else None
 
 
 def interleaved(n: int, r: int, d: int) -> int | None:
@@ -47,7 +45,10 @@ def levenshtein(n: int, r: int, d: int) -> int | None:
 def residue(n: int, r: int, d: int) -> int | None:
     """Return the size of the interleaved code of residue components of distance 3."""
     m = n // r
-    return ceiling(math.factorial(m // 3) ** 3, 2) ** r if d <= 3 and m % 3 == 0 else None
+    if d > 3 or m < 3:
+        return None
+    slot_vectors = math.prod(math.factorial((m + spare) // 3) for spare in range(3))
+    return int(ceiling(slot_vectors, 2) ** r)
 
 
 def hamming_interleaved(n: int, r: int, d: int) -> int | None:

@@ -102,7 +102,7 @@ def best_bounds(n: int, r: int, d: int, metric: str = "ulam") -> tuple[int, int]
     >>> best_bounds(5, 1, 2)
     (24, 24)
     """
-    low, high = best_of(all_bounds(n, r, d), match_name(metric, METRICS, "metric"))
+    low, high = best_of(all_bounds(*check_sizes(n, r, d)), match_name(metric, METRICS, "metric"))
     return int(low.value), int(high.value)
 
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import product
 
+import numpy as np
 import pytest
 from scipy.stats import norm, poisson
 
@@ -16,6 +17,7 @@ from rankflash.codes.bounds.capacities import construction_rates
 from rankflash.codes.bounds.counting import limited_sequences
 from rankflash.codes.bounds.digits import full_text, short_text
 from rankflash.codes.bounds.lower import ulam_ball_words
+from rankflash.codes.pairwise import distances_from
 from rankflash.codes.search.driver import Search
 from rankflash.codes.text import integer_text
 
@@ -151,12 +153,28 @@ def test_no_lower_bound_passes_an_upper_one():
         ("semi-latin", "semi-latin", {"n": 20, "r": 5, "d": 5}),
         ("steiner", "steiner", {"n": 27, "r": 3, "d": 3, "design": "affine"}),
         ("steiner", "steiner", {"n": 20, "r": 4, "d": 4, "design": "zero-one"}),
+        ("steiner", "steiner", {"n": 4, "r": 2, "d": 1}),
+        ("steiner", "steiner", {"n": 16, "r": 2, "d": 2}),
+        ("residue", "interleaved", {"n": 7, "r": 1, "d": 3, "component": "residue"}),
+        ("residue", "interleaved", {"n": 16, "r": 2, "d": 3, "component": "residue"}),
         ("levenshtein", "interleaved", {"n": 15, "r": 3, "d": 2, "component": "levenshtein"}),
         ("residue", "interleaved", {"n": 24, "r": 2, "d": 3, "component": "residue"}),
     ],
 )
 def test_a_constructions_bound_is_the_size_that_its_family_builds(name, family, keys):
     assert bound(name, keys["n"], keys["r"], keys["d"], "ulam") == make_code(family, **keys).size
+
+
+def test_the_affine_code_in_pairs_has_the_distance_that_its_bound_needs():
+    code = make_code("steiner", n=8, r=2)
+    words = np.array([code.encode(message) for message in range(code.size)])
+    assert min(distances_from(words[k], words[:k], "ulam").min() for k in range(1, 168)) == 2
+    assert (best_bounds(8, 2, 2)[0], bound("steiner", 4, 2, 2, "ulam")) == (168, None)
+
+
+def test_the_best_bounds_need_a_distance():
+    with pytest.raises(ValueError, match="d = None"):
+        best_bounds(9, 3, None)
 
 
 def test_bounds_built_on_inner_codes_follow_the_paper():
@@ -243,7 +261,7 @@ def test_the_command_prints_tables_with_capacities(cli):
 @pytest.mark.parametrize(
     ("n", "r", "d", "message"),
     [
-        (9, 2, 1, "Set r to 1, 3 or 9"),
+        (9, 2, 1, "Set r to 1 or 3,"),
         (9, 3, 10, "d from 1 to 9"),
         (9, 3, 0, "d = 0"),
         (9, 0, 1, "r = 0"),

@@ -30,6 +30,7 @@ def interleave(orders: Sequence[ArrayLike], r: int = 1) -> Word:
     """
     if not isinstance(r, int | np.integer) or r < 1:
         raise InputError(f"r = {r!r} is not allowed. Pass a positive integer.")
+    r = int(r)  # a narrow NumPy integer would overflow on a long order
     parts = [as_ranks(f"orders[{k}]", order) for k, order in enumerate(orders)]
     if not parts:
         raise InputError("orders is empty. Pass one order or more.")

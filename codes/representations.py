@@ -77,13 +77,14 @@ def to_ranks(order: ArrayLike, r: int | Sequence[int]) -> Word:
     sizes = np.atleast_1d(r)
     if sizes.dtype.kind not in "iu" or sizes.ndim != 1 or sizes.min() < 1:
         raise InputError(f"r = {r!r} is not allowed. Pass a positive integer, or a list of them.")
+    counts = sizes.tolist()  # a narrow NumPy integer would overflow in the sums
     if np.ndim(r) == 0:
-        require_divides("r", int(sizes[0]), "n", cells.size)
-        sizes = np.repeat(sizes, cells.size // sizes[0])
-    if sizes.sum() != cells.size:
-        raise InputError(f"r = {r!r} sums to {sizes.sum()}. Make it sum to n = {cells.size}.")
+        require_divides("r", counts[0], "n", cells.size)
+        counts *= cells.size // counts[0]
+    if sum(counts) != cells.size:
+        raise InputError(f"r = {r!r} sums to {sum(counts)}. Make it sum to n = {cells.size}.")
     ranks = np.empty_like(cells)
-    ranks[cells] = sorted_ranks(sizes.tolist())
+    ranks[cells] = np.repeat(np.arange(len(counts)), counts)
     return ranks
 
 

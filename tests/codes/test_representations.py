@@ -118,3 +118,14 @@ def test_the_input_is_left_alone():
     order = np.array([2, 0, 1])
     translocate(order, 0, 2)
     assert order.tolist() == [2, 0, 1]
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.uint8, np.uint64])
+def test_numpy_integers_serve_as_rank_sizes(kind):
+    cells = np.arange(600)
+    assert to_ranks(cells, kind(3)).tolist() == [cell // 3 for cell in range(600)]
+    assert interleave([cells[:300], cells[300:]], kind(2))[:4].tolist() == [0, 1, 300, 301]
+
+
+def test_an_order_may_have_more_ranks_than_any_code():
+    assert to_ranks(np.arange(40_000)[::-1], 1)[0] == 39_999

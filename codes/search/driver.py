@@ -22,7 +22,8 @@ from rankflash.codes.search.walk import WalkSearch
 from rankflash.codes.space import Space, can_list
 from rankflash.codes.stream import Stream
 
-_CONSTRUCTIONS = ("grouping", "semi-latin", "steiner", "interleaved", "hamming-interleaved")
+_ULAM_FAMILIES = ("grouping", "semi-latin", "steiner", "interleaved", "hamming-interleaved")
+_FAMILIES = {"ulam": _ULAM_FAMILIES, "hamming": (*_ULAM_FAMILIES, "constant-composition")}
 _LARGEST_TABU_BALL = 100_000
 _MOST_CELLS_ENCODED = 500_000
 _MOST_CELLS_PAIRED = 2 * 10**9  # the codebook family compares all pairs of the words it reads
@@ -53,7 +54,7 @@ class Search:
         self.unlisted: Code | None = None
         """The largest code of any family, if it has too many words to start from."""
         first = sorted_ranks(regular(n, r))
-        self.words: Ints = self._farthest_pair(first)
+        self.words: Ints = self._farthest_words(first)
         self._exact: ExactSearch | None = None
         self._start_from_constructions()
         self._local = self._local_search(first, Stream("search", seed).generator)
@@ -118,12 +119,15 @@ class Search:
         if len(words) > len(self.words):
             self.words = words[np.lexsort(words.T[::-1])]
 
-    def _farthest_pair(self, first: Ints) -> Ints:
-        other = first[::-1] if self.metric == "ulam" else np.roll(first, self.r)
-        return np.array([first, other])
+    def _farthest_words(self, first: Ints) -> Ints:
+        """Return a code of the greatest distance: a word and its reverse, or its rotations."""
+        if self.metric == "ulam":
+            return np.array([first, first[::-1]])
+        shifts = range(0, self.n, self.r)[: self.most_words]
+        return np.array([np.roll(first, shift) for shift in shifts])
 
     def _start_from_constructions(self) -> None:
-        for family in _CONSTRUCTIONS:
+        for family in _FAMILIES[self.metric]:
             try:
                 code = make_code(family, n=self.n, r=self.r, d=self.d)
             except InputError:

@@ -101,6 +101,17 @@ def test_a_larger_construction_is_pointed_out():
     assert search.unlisted.registered_as in " ".join(search.remarks())
 
 
+def test_a_hamming_search_starts_from_hamming_codes():
+    rotations = Search(40, 2, 40, "hamming")
+    assert (len(rotations.words), rotations.optimal) == (20, True)  # each cell has 20 ranks to show
+    assert_is_code(rotations.words, 2, 40, "hamming")
+    family = make_code("constant-composition", n=48, r=24, d=16)
+    search = Search(48, 24, 16, "hamming")
+    assert len(search.words) >= family.size > 20
+    assert_is_code(search.words, 24, 16, "hamming")
+    assert "constant-composition" in " ".join(Search(64, 16, 5, "hamming").remarks())
+
+
 def search_command(cli, *more):
     return cli("search", "--n", 7, "--r", 1, "--d", 3, "--out", "code.txt", *more)
 
@@ -152,7 +163,7 @@ def test_ctrl_c_keeps_the_best_code(cli, monkeypatch):
         (["--seconds", "nan"], "finite"),
         (["--rounds", -1], "0 or more"),
         (["--d", 7], "d = 6 or less"),
-        (["--r", 2], "Set r to 1 or 7"),
+        (["--r", 2], "Set r to 1,"),
         (["--r", 7], "one rank"),
         (["--metric", "kendall"], "ulam or hamming"),
     ],

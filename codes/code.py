@@ -1,6 +1,7 @@
 """What every code family provides."""
 
 import math
+import operator
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, ClassVar
@@ -10,7 +11,15 @@ from numpy.typing import ArrayLike
 
 from rankflash.codes.arrays import MAX_CELLS, Flags, Floats, Ints
 from rankflash.codes.decoder import Decoded, Decoder, DecoderSpec
-from rankflash.codes.errors import InputError, match_name, plain_name, require_divides
+from rankflash.codes.errors import (
+    InputError,
+    divisors,
+    either,
+    match_name,
+    nearest,
+    plain_name,
+    require_divides,
+)
 from rankflash.codes.readout import Readout
 from rankflash.codes.registry import DECODERS, FAMILIES
 from rankflash.codes.representations import Word, as_index, as_order, sorted_ranks
@@ -22,8 +31,15 @@ def regular(n: int, r: int) -> tuple[int, ...]:
     """Return the multiplicities of `n` cells in ranks of `r`, or raise if there are none."""
     if not 1 <= r <= n <= MAX_CELLS:
         raise InputError(f"r = {r} and n = {n} do not fit. Keep 1 <= r <= n <= {MAX_CELLS}.")
-    require_divides("r", r, "n", n)
+    require_divides("r", r, "n", n, proper=True)
     return (r,) * (n // r)
+
+
+def _whole(name: str, value: object, least: int) -> int:
+    """Return a plug-in's number as an int: a NumPy one overflows, and JSON refuses it."""
+    if not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} = {value!r} is not allowed. Give an integer from {least} up.")
+    return int(value)
 
 
 class Code:
@@ -59,17 +75,20 @@ class Code:
         m: int = 0,
     ) -> None:
         """Give the cells in each rank or, where words differ in that, `n` cells and `m` ranks."""
-        self.multiplicities = None if multiplicities is None else tuple(multiplicities)
-        self.n = n if multiplicities is None else sum(multiplicities)
-        self.m = m if multiplicities is None else len(multiplicities)
-        self.size = size
-        self.metric = metric
-        self.distance = distance
-        self.corrects = corrects
+        sizes = None if multiplicities is None else tuple(map(operator.index, multiplicities))
+        self.multiplicities = sizes
+        self.n = _whole("n", n, 0) if sizes is None else sum(sizes)
+        self.m = _whole("m", m, 0) if sizes is None else len(sizes)
         if self.m < 2:
-            raise InputError("a word with one rank stores nothing. Use two ranks or more.")
+            fits = nearest(self.n, divisors(self.n)[:-1], 3)
+            fix = f": set r to {either(fits)}" if fits else ""
+            raise InputError(f"a word with one rank stores nothing. Use two ranks or more{fix}.")
         if self.n > MAX_CELLS:
             raise InputError(f"n = {self.n} is too long. The limit is {MAX_CELLS} cells.")
+        self.size = _whole("size", size, 1)
+        self.metric = plain_name(metric)
+        self.distance = _whole("distance", distance, 0)
+        self.corrects = _whole("corrects", corrects, 0)
 
     @property
     def r(self) -> int:
@@ -174,7 +193,7 @@ class Code:
         for spec in specs:
             if not spec.obstacle(self):
                 return Decoder(self, spec)
-        raise InputError(f"decoder = {specs[-1].name!r} does not apply: {specs[-1].obstacle(self)}")
+        raise InputError(f"decoder = {specs[0].name!r} does not apply: {specs[0].obstacle(self)}")
 
     def _decoder_specs(self) -> list[DecoderSpec]:
         families = ("", plain_name(self.registered_as))

@@ -60,11 +60,17 @@ def nearest(value: int, choices: Iterable[int], count: int = 6) -> list[int]:
     return sorted(sorted(choices, key=lambda choice: abs(choice - value))[:count])
 
 
-def require_divides(name: str, value: int, whole_name: str, whole: int) -> None:
-    """Raise, with the nearest values that work, unless `value` divides `whole`."""
+def require_divides(
+    name: str, value: int, whole_name: str, whole: int, *, proper: bool = False
+) -> None:
+    """Raise, with the nearest values that work, unless `value` divides `whole`.
+
+    With `proper`, `whole` itself is not among the values suggested.
+    """
     if whole % value:
+        fits = divisors(whole)[:-1] if proper and whole > 1 else divisors(whole)
         raise InputError(
             f"{name} = {value} does not divide {whole_name} = {whole}. "
-            f"Set {name} to {either(nearest(value, divisors(whole)))}, "
+            f"Set {name} to {either(nearest(value, fits))}, "
             f"or make {whole_name} a multiple of {value}."
         )

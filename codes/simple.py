@@ -1,7 +1,5 @@
 """A code written one word at a time, in plain Python."""
 
-import operator
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -26,11 +24,9 @@ class SimpleCode(Code):
         for method in ("encode", "decode"):
             if getattr(type(self), method) is getattr(Code, method):
                 raise InputError(f"{type(self).__name__} has no {method} method. Add one.")
-        if size < 1:
-            raise InputError(f"size = {size} is not allowed. A code has at least one message.")
         super().__init__(
             regular(n, r),
-            size=operator.index(size),
+            size=size,
             metric=metric,
             distance=distance,
             corrects=corrects,

@@ -16,6 +16,15 @@ def required(name: str, value: int | None) -> int:
     return value
 
 
+def chosen_file(name: str, choice: str | None, file: Path | None) -> Path:
+    """Return `file`, where it is given or the key `name` chooses "file"; raise if they disagree."""
+    if file is None:
+        raise InputError(f"{name} = 'file' needs the key 'file'. Add file = \"<path>\".")
+    if choice not in (None, "file"):
+        raise InputError(f"{name} = {choice!r} does not fit the key 'file'. Remove one of the two.")
+    return file
+
+
 def require_equal(name: str, given: int | None, fixed: int, source: object) -> None:
     """Raise if an optional key contradicts the value that `source` fixes."""
     if given not in (None, fixed):
@@ -30,7 +39,7 @@ def require_distance(d: int | None, distance: int, source: object) -> None:
     if d is not None and d > distance:
         raise InputError(
             f"d = {d} is out of reach: {source} has distance {distance}. "
-            f"Set d to {distance} or less, or remove it."
+            f"Set d to {distance}{' or less' if distance > 1 else ''}, or remove it."
         )
 
 

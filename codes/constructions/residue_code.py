@@ -1,10 +1,14 @@
 """The permutation code of Farnoud, Skachek and Milenkovic (2013), at any length."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 
 from rankflash.codes.arrays import Floats, Ints
 from rankflash.codes.code import regular
 from rankflash.codes.constructions.distant_slots import GreedySlots, ReedSolomonSlots
+from rankflash.codes.constructions.hamming_code import NO_SOFT
 from rankflash.codes.constructions.slot_codes import AnySlots, EvenSlots, class_lengths
 from rankflash.codes.constructions.token_code import TokenCode, never_gave_up
 from rankflash.codes.decoder import Decoded, decoder, no_guarantee
@@ -20,6 +24,30 @@ def residue_code_exists(n: int, d: int) -> bool:
     return any(kind.exists(n, d) for kind in _DISTANT_SLOTS)
 
 
+def best_distance(n: int, distances: Iterable[int]) -> int:
+    """Return the one of these rising odd distances that has the largest code; one must have one.
+
+    That need not be the least: shorter classes can suit a greedy slot code better.
+    """
+    best, most = 0, 1
+    for d in distances:
+        if residue_code_exists(n, d):
+            # Even without a slot code, this distance and all later ones have no more words.
+            if math.prod(map(math.factorial, class_lengths(n, d))) <= most:
+                break
+            if (size := _slot_code(n, d).size) > most:
+                best, most = d, size
+    return best
+
+
+def _slot_code(n: int, d: int) -> AnySlots:
+    lengths = class_lengths(n, d)
+    if d == 3:
+        return EvenSlots(lengths)
+    codes = [kind(lengths, d) for kind in _DISTANT_SLOTS if kind.exists(n, d)]
+    return max(codes, key=lambda slots: slots.size)
+
+
 class ResidueCode(TokenCode):
     """Position j holds a cell congruent to j modulo the odd `d`; j // d is that cell's slot.
 
@@ -29,12 +57,7 @@ class ResidueCode(TokenCode):
 
     def __init__(self, n: int, d: int) -> None:
         lengths = class_lengths(n, d)
-        self._slots: AnySlots
-        if d == 3:
-            self._slots = EvenSlots(lengths)
-        else:
-            codes = [kind(lengths, d) for kind in _DISTANT_SLOTS if kind.exists(n, d)]
-            self._slots = max(codes, key=lambda slots: slots.size)
+        self._slots = _slot_code(n, d)
         self._by_class = np.argsort(np.arange(n) % d, kind="stable")
         self._by_cell = np.argsort(self._by_class)
         self._class_of = (self._by_class % d).astype(np.int16)
@@ -64,7 +87,7 @@ class ResidueCode(TokenCode):
         "soft",
         reads="levels",
         corrects=no_guarantee,
-        obstacle=lambda code: None if code._slots.has_soft else "the classes are too long.",
+        obstacle=lambda code: None if code._slots.has_soft else NO_SOFT,
         steps=lambda code: code._slots.steps,
     )
     def _soft(self, levels: Floats) -> Decoded:

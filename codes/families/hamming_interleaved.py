@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rankflash.codes.arrays import Floats, Ints
+from rankflash.codes.arrays import MAX_CELLS, Floats, Ints
 from rankflash.codes.code import Code, regular
 from rankflash.codes.constructions.hamming_choice import largest_hamming_code
 from rankflash.codes.constructions.hamming_code import NO_SOFT, HammingCode
@@ -145,8 +145,12 @@ def _check(n: int, r: int, d: int, stages: int | None) -> None:
     m = n // r
     if m < 3 or d > _reach(r, m):
         fits = [size for size in divisors(n) if n >= 3 * size and d <= _reach(size, n // size)]
-        fixes = [f"d to {_reach(r, m)} or less"] if m >= 3 else [f"n to {3 * r}"]
+        fixes = [f"d to {_reach(r, m)} or less"] if m >= 3 else []
+        fixes += [f"n to {3 * r}"] if m < 3 and 3 * r <= MAX_CELLS and d <= _reach(r, 3) else []
         fixes += [f"r to {either(nearest(r, fits, 3))}"] if fits else []
+        if not fixes:
+            size = min((d + 1) // 2, MAX_CELLS // 3)  # with three ranks, d reaches 2r
+            fixes = [f"n to {3 * size} and r to {size}, which reach d = {2 * size}"]
         fault = f"d = {d} is out of reach for r = {r}"
         fault = fault if m >= 3 else f"r = {r} leaves two ranks, and it takes three to store data"
         raise InputError(f"{fault}. Set {', or '.join(fixes)}.")

@@ -13,11 +13,16 @@ from rankflash.codes.constructions.listed import MAX_TABLE_WORDS, ListedCode
 from rankflash.codes.constructions.parameters import (
     EXAMPLE_FILES,
     advice,
+    chosen_file,
     require_equal,
     required,
 )
 from rankflash.codes.constructions.projection import project
-from rankflash.codes.constructions.residue_code import ResidueCode, residue_code_exists
+from rankflash.codes.constructions.residue_code import (
+    ResidueCode,
+    best_distance,
+    residue_code_exists,
+)
 from rankflash.codes.constructions.token_code import join_message, split_message
 from rankflash.codes.decoder import Decoded, decoder, no_guarantee
 from rankflash.codes.errors import InputError, divisors
@@ -31,6 +36,7 @@ from rankflash.codes.stream import Stream
 
 # Each kind of component with the distance it has when d is left out. The first wins a tie in size.
 _KINDS = {"uncoded": 1, "levenshtein": 2, "residue": 3, "greedy": None}
+_NO_SOFT = "the component has no such decoder at this length. Use the default decoder."
 
 
 class Interleaved(Code):
@@ -61,10 +67,7 @@ class Interleaved(Code):
             n, r = required("n", n), required("r", r)
             self.component, self._part = _largest_component(n, r, d, component)
         else:
-            if file is None or component not in (None, "file"):
-                raise InputError(
-                    f"component = {component!r} and the key 'file' do not fit. Fix one."
-                )
+            file = chosen_file("component", component, file)
             self.component, self._part = "file", Codebook(file, d=d)
             self.content, length = self._part.content, self._part.n
             if self._part.r != 1:
@@ -112,7 +115,7 @@ class Interleaved(Code):
         "soft",
         reads="levels",
         corrects=no_guarantee,
-        obstacle=lambda code: None if "soft" in code._part.decoder_names() else "it is too long.",
+        obstacle=lambda code: None if "soft" in code._part.decoder_names() else _NO_SOFT,
         steps=lambda code: code._steps("soft"),
     )
     def _soft(self, levels: Floats) -> Decoded:
@@ -140,7 +143,8 @@ def _largest_component(n: int, r: int, d: int | None, kind: str | None) -> tuple
     def possible(m: int, d: int) -> list[str]:
         return [name for name in kinds if _exists(name, m, d)]
 
-    names = possible(m, wanted)
+    # A residue code can be missing at one distance, and yet exist at a greater one.
+    names = [name for name in kinds if any(_exists(name, m, k) for k in range(wanted, m))]
     if not names:
         fix = advice(
             d=(wanted, [k for k in range(1, min(wanted, m) + 1) if possible(m, k)]),
@@ -170,7 +174,7 @@ def _build(kind: str, m: int, d: int) -> Code:
     if kind == "levenshtein":
         return Levenshtein(m)
     if kind == "residue":
-        return ResidueCode(m, max(3, d | 1))
+        return ResidueCode(m, best_distance(m, range(max(3, d | 1), m, 2)))
     words = greedy_code(m, 1, d, "ulam")
     if len(words) > MAX_TABLE_WORDS:
         raise InputError(f"d = {d} makes too large a greedy component. Remove the key 'component'.")

@@ -2,7 +2,11 @@
 
 from rankflash.codes.arrays import MAX_CELLS
 from rankflash.codes.constructions.parameters import advice, require_equal
-from rankflash.codes.constructions.residue_code import ResidueCode, residue_code_exists
+from rankflash.codes.constructions.residue_code import (
+    ResidueCode,
+    best_distance,
+    residue_code_exists,
+)
 from rankflash.codes.errors import InputError, divisors
 from rankflash.codes.keys import CellCount
 
@@ -27,4 +31,4 @@ class Residue(ResidueCode):
                 f"d = {d} needs an odd divisor of n = {n} from {odd} up, with room for two "
                 f"words. {fix}"
             )
-        super().__init__(n, min(k for k in reachable if k >= d))
+        super().__init__(n, best_distance(n, (k for k in reachable if k >= d)))

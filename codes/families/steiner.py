@@ -14,6 +14,7 @@ from rankflash.codes.constructions.designs import CONSTRUCTIONS, largest_overlap
 from rankflash.codes.constructions.parameters import (
     EXAMPLE_FILES,
     advice,
+    chosen_file,
     require_distance,
     require_equal,
     required,
@@ -63,8 +64,7 @@ class Steiner(TokenCode):
             self.design, self.classes = _largest_design(n, r, design)
             overlap = 1
         else:
-            if file is None or design not in (None, "file"):
-                raise InputError(f"design = {design!r} does not fit the key 'file'. Give only one.")
+            file = chosen_file("design", design, file)
             self._blocks = blocks = read_design(Path(file))
             self.design, self.classes, self.content = "file", len(blocks), blocks.tolist()
             if self.classes > MAX_FILE_CLASSES:

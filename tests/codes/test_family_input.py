@@ -1,14 +1,16 @@
 """Files as people save them, and keys that cannot work."""
 
 import re
+from itertools import combinations
 
 import numpy as np
 import pytest
 
-from rankflash.codes import make_code, number_rows
+from rankflash.codes import make_code, number_rows, to_order
 from rankflash.codes.codebook_file import read_codebook, write_codebook
 from rankflash.codes.constructions.parameters import EXAMPLE_FILES
 from rankflash.codes.errors import InputError
+from rankflash.codes.metrics import DISTANCES
 
 WORDS = [[0, 0, 1, 1], [1, 1, 0, 0]]
 CODEBOOK = EXAMPLE_FILES / "codebook-6-2-3.txt"
@@ -115,7 +117,9 @@ def test_a_file_past_the_limit_is_refused(saved, monkeypatch):
         ("semi-latin", {"n": 12, "r": 3, "d": 4}, "Set d to 3"),
         ("steiner", {"n": 9, "r": 3, "d": 4}, "Set d to 3"),
         ("steiner", {"n": 16, "r": 4, "design": "diagonal"}, "Use r = 3 with n = 9"),
-        ("steiner", {"design": "file"}, "'file'"),
+        ("steiner", {"design": "file"}, "Add file ="),
+        ("interleaved", {"component": "file"}, "Add file ="),
+        ("hamming-interleaved", {"n": 12, "r": 6, "d": 29}, "n to 45 and r to 15, which reach"),
         ("steiner", {"design": "affine", "file": CODEBOOK}, "'file'"),
         ("interleaved", {"n": 12, "r": 2}, "'d' is missing"),
         ("kendall", {"n": 6, "r": 2}, "Set r to 1"),
@@ -134,6 +138,10 @@ def test_bad_keys_are_refused(family, keys, message):
     ("family", "keys"),
     [
         ("semi-latin", {"n": 6, "r": 6}),
+        ("uncoded", {"n": 12, "r": 5}),
+        ("uncoded", {"n": 12, "r": 12}),
+        ("hamming-interleaved", {"n": 24, "r": 12, "d": 5}),
+        ("hamming-interleaved", {"n": 16384, "r": 8192, "d": 1}),
         ("steiner", {"n": 36, "r": 6}),
         ("steiner", {"n": 10, "r": 3}),
         ("interleaved", {"n": 12, "r": 3, "d": 5}),
@@ -154,3 +162,27 @@ def test_impossible_keys_get_advice_that_works(family, keys):
     for name, values in fixes:
         for value in re.findall(r"\d+", values):
             assert make_code(family, **{**keys, name: int(value)}).size > 1
+
+
+@pytest.mark.parametrize(
+    ("family", "n", "r", "distances"),
+    [
+        ("interleaved", 41, 1, (7, 9)),
+        ("interleaved", 48, 1, (13, 15)),
+        ("interleaved", 184, 1, (31, 33)),
+        ("constant-composition", 64, 16, (8, 9, 10, 11)),
+        ("constant-composition", 128, 8, (13, 14, 15)),
+    ],
+)
+def test_asking_for_less_distance_never_gives_a_smaller_code(family, n, r, distances):
+    codes = [make_code(family, n=n, r=r, d=d) for d in distances]
+    assert [code.size for code in codes] == sorted((code.size for code in codes), reverse=True)
+    for code, d in zip(codes, distances, strict=True):
+        words = [code.encode(message % code.size) for message in range(min(code.size, 12))]
+        assert min(DISTANCES[code.metric](*pair) for pair in combinations(words, 2)) >= d
+        assert [code.decode(to_order(word)) for word in words] == list(range(len(words)))
+
+
+def test_a_missing_soft_decoder_is_refused_for_the_familys_own_reason():
+    with pytest.raises(InputError, match="Reed-Solomon parity"):
+        make_code("constant-composition", n=1024, r=256, d=17).decoder("soft")

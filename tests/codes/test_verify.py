@@ -221,3 +221,24 @@ def test_a_square_too_large_to_compare_in_full_is_sampled(cli):
     done = cli("verify", "semi-latin", "n=4096", "r=2")
     assert done.returncode == 0
     assert re.search(r"distance found +\d+ \(sampled", done.stdout)
+
+
+class Reversal(SimpleCode):
+    def encode(self, message):
+        ranks = np.arange(self.n) // self.r
+        return ranks[::-1] if message else ranks
+
+    def decode(self, order):
+        return min(range(2), key=lambda message: order_distance(order, self.encode(message)))
+
+
+def test_a_plugin_may_state_its_claims_in_numpy_integers_and_any_case():
+    code = Reversal(*np.array([6, 2, 2, 4, 0]), metric="Ulam")
+    verdict = json.loads(verify(code, "nearest").as_json())
+    assert [verdict[key] for key in ("n", "metric", "corrects", "ok")] == [6, "ulam", 1, True]
+
+
+@pytest.mark.parametrize("claim", [{"size": 2.0}, {"size": 0}, {"corrects": -1}, {"distance": 2.5}])
+def test_claims_that_are_no_counts_are_refused(claim):
+    with pytest.raises(ValueError, match=f"{next(iter(claim))} = .* Give an integer"):
+        Reversal(**{"n": 6, "r": 2, "size": 2} | claim)

@@ -121,7 +121,7 @@ def test_a_users_device_file_works_as_the_preset_does(cli):
 @pytest.mark.parametrize(
     ("assignment", "words"),
     [
-        ("codes.0.r=5", "a.toml: codes[0].r = 5 does not divide n = 12. Set r to 1, 2, 3, 4, 6"),
+        ("codes.0.r=5", "a.toml: codes[0].r = 5 does not divide n = 12. Set r to 1, 2, 3, 4 or 6"),
         ("codes.0.d=4", "codes[0].d = 4 does not divide r = 6"),
         ("codes.0.r=12", "one rank stores nothing"),
         ("codes.0.family=groupin", "Did you mean 'grouping'"),

@@ -206,7 +206,7 @@ class Code:
         levels = np.asarray(values)
         if levels.shape != (self.n,) or levels.dtype.kind not in "iuf":
             raise InputError(f"{name} has shape {levels.shape}. Pass {self.n} numbers.")
-        if not (np.abs(levels) < 1e38).all():
+        if not (np.abs(levels, dtype=np.float64) < 1e38).all():
             raise InputError(f"{name} holds NaN or infinity. Pass finite levels.")
         return levels.astype(np.float32)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rankflash.codes.errors import InputError
-from rankflash.codes.representations import Word, as_ranks
+from rankflash.codes.representations import Word, as_list, as_ranks
 
 
 def project(order: ArrayLike, cells: Iterable[int]) -> Word:
@@ -15,7 +15,7 @@ def project(order: ArrayLike, cells: Iterable[int]) -> Word:
     >>> project([3, 0, 2, 1], {1, 3}).tolist()
     [3, 1]
     """
-    sequence, kept = _distinct_cells("order", order), list(cells)
+    sequence, kept = _distinct_cells("order", order), as_list("cells", cells)
     absent = set(kept) - set(sequence.tolist())
     if absent:
         raise InputError(f"cells holds {absent.pop()!r}, which the order lacks. Remove it.")
@@ -31,7 +31,7 @@ def interleave(orders: Sequence[ArrayLike], r: int = 1) -> Word:
     if not isinstance(r, int | np.integer) or r < 1:
         raise InputError(f"r = {r!r} is not allowed. Pass a positive integer.")
     r = int(r)  # a narrow NumPy integer would overflow on a long order
-    parts = [as_ranks(f"orders[{k}]", order) for k, order in enumerate(orders)]
+    parts = [as_ranks(f"orders[{k}]", order) for k, order in enumerate(as_list("orders", orders))]
     if not parts:
         raise InputError("orders is empty. Pass one order or more.")
     for k, part in enumerate(parts):

@@ -29,6 +29,13 @@ def as_index(name: str, value: Any, stop: int) -> int:
     return index
 
 
+def as_list(name: str, values: Iterable[Any]) -> list[Any]:
+    """Return the items of `values`, and raise if it is a single value."""
+    if not isinstance(values, Iterable):
+        raise InputError(f"{name} = {values!r} is a single value. Pass a list or a set.")
+    return list(values)
+
+
 def as_ranks(name: str, values: ArrayLike) -> Word:
     """Return `values` if they are a vector of integers from 0 up, and raise otherwise."""
     array = np.asarray(values)
@@ -100,8 +107,11 @@ def to_partition(ranks: ArrayLike) -> list[set[int]]:
 
 def from_partition(parts: Iterable[Iterable[int]]) -> Word:
     """Return the ranks of an ordered set partition."""
-    lists = [list(part) for part in parts]
-    return to_ranks([cell for part in lists for cell in part], [len(part) for part in lists])
+    lists = [as_list("a part", part) for part in as_list("parts", parts)]
+    cells = [cell for part in lists for cell in part]
+    if not all(lists) or not cells or set(cells) != set(range(len(cells))):
+        raise InputError("parts is no partition. List each cell once, from 0; leave no set empty.")
+    return to_ranks(cells, [len(part) for part in lists])
 
 
 def translocate(order: ArrayLike, i: int, j: int) -> Word:

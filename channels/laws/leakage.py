@@ -58,7 +58,9 @@ def leak(
     if fast is not None:
         normals[fast] *= np.float32(device.fast_factor)
     if device.leak_gain:
-        elapsed = _elapsed(device, ages, device.leak_gain_time_exponent)
+        # The gain runs on the loss's clock, which its own exponent bends once more.
+        exponent = device.leak_time_exponent * device.leak_gain_time_exponent
+        elapsed = _elapsed(device, ages, exponent)
         rate = np.float32(slope * device.leak_gain * mean_wear)
         _gain(programmed, cohorts, elapsed, neutral, rate, normals)
     return normals

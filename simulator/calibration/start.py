@@ -36,15 +36,25 @@ class Start:
             names |= {"fast_share", "fast_factor"}
         if not any(each.reads for each in conditions):
             names |= {"disturb_voltage", "disturb_rate", "disturb_cycles", "disturb_spread"}
-        if not any(each.hours for each in conditions):
+        ages = {(each.hours, each.celsius) for each in conditions if each.hours}
+        if not ages:
             names |= {name for name in vars(self.device) if name.startswith(("leak_", "fast_"))}
+        # One age gives the size of a drift, and a second one bend. Any more bends would pass
+        # through both ages alike, and part ways between them.
+        if len(ages) < 3:
+            names |= {"leak_hours", "leak_gain_time_exponent"}
+        if len(ages) < 2:
+            names |= {"leak_time_exponent"}
         if len({each.hours for each in conditions if not each.pe_cycles}) < 2:
             names |= {"leak_mean_cycles"}
         if len({each.celsius for each in conditions}) == 1:
             names |= {"activation_ev"}
         if len({each.pe_cycles for each in conditions}) == 1:
-            names |= {"erase_mean_wear", "erase_sd_wear", "disturb_cycles", "telegraph_exponent"}
-            names |= {"leak_mean_exponent", "leak_variance_exponent"}
+            names |= {"erase_mean_wear", "disturb_cycles", "leak_mean_exponent"}
+        # Means at many wears do not show how a spread grows with wear.
+        spreads = [each.target for each in self.data.observations if each.target.quantity != "mean"]
+        if len({each.condition.pe_cycles for each in spreads}) < 2:
+            names |= {"erase_sd_wear", "telegraph_exponent", "leak_variance_exponent"}
         if self.redrawn:
             names |= {"step", "pulse_reads", "coupling_bitline", "coupling_diagonal"}
             # Deviations cannot tell it from programming noise, and its tails would set the errors.

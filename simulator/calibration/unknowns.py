@@ -64,7 +64,8 @@ class Unknown:
         if coordinate and value and value in (self.low, self.high):
             return False
         if not (self.geometric and coordinate):
-            return error < _LOOSEST
+            # A term that starts switched off is also known in proportion to itself.
+            return error < _LOOSEST * max(1, 0 if self.start else abs(coordinate))
         # An amount is known either in proportion to itself, or to be far below its start.
         spread = self.slope(coordinate) * error
         return spread < _LOOSEST * value or value + 2 * spread < self.start / 4

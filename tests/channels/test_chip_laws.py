@@ -30,7 +30,7 @@ LEAKY = LEVELS | {
     "leak_variance_exponent": 0.7,
     "leak_hours": 10,
     "leak_time_exponent": 1.5,
-    "leak_gain_time_exponent": 3,
+    "leak_gain_time_exponent": 2,
 }
 
 
@@ -90,7 +90,7 @@ def test_leakage_follows_its_formula_however_the_wait_is_split(moments):
     for hours in moments:
         cells.settle(ALL, np.array([float(hours)]))
     year = math.log(1 + 876.6)
-    loss_time, gain_time = (year * (math.log(201) / year) ** power for power in (1.5, 3))
+    loss_time, gain_time = (year * (math.log(201) / year) ** power for power in (1.5, 1.5 * 2))
     for rank, level in enumerate((30, 20, 10, 0)):
         height, depth = max(level - 15, 0), max(15 - level, 0)
         mean = level + 0.5 * 30 * (2e-3 * depth * gain_time - 1e-3 * height * loss_time)

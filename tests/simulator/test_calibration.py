@@ -1,5 +1,6 @@
 """Calibration against known constants, real simulation, and rows that it has not seen."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +26,8 @@ from rankflash.simulator.calibration.measurements import (
     read_measurements,
 )
 from rankflash.simulator.calibration.misreads import cell_error_rate
-from rankflash.simulator.calibration.quadrature import predict
+from rankflash.simulator.calibration.quadrature import Quadrature, predict
+from rankflash.simulator.calibration.start import starting_point
 
 PLANAR = read_device(find_device("planar-mlc"))
 
@@ -139,6 +141,54 @@ def test_tlc_predicts_levels_that_were_left_out():
     for each, value in zip(left, predict(targets, device).values(), strict=True):
         tolerance = {"abs": 2} if each.target.quantity == "mean" else {"rel": 0.08}
         assert value == pytest.approx(each.value, **tolerance)
+
+
+def test_tlc_nearly_predicts_an_age_that_was_left_out():
+    data, left = without(
+        read_measurements(DATA / "tlc_levels.csv"), lambda target: target.condition.hours == 720
+    )
+    # What the search chooses from the rows that stay; benchmarks/calibration.py repeats it.
+    chosen = ["erase_mean_wear", "leak_neutral", "leak_mean", "leak_gain", "leak_variance_floor"]
+    device = fit_device(data, PLANAR, [*chosen, "leak_time_exponent"]).device
+    measured = Measurements([e for e in left if e.target.rank < 7]).with_ranks(8).merged()
+    assert len(measured) == 14
+    for target, value in predict(list(measured), device).items():
+        tolerance = {"abs": 2.4} if target.quantity == "mean" else {"rel": 0.09}
+        assert value == pytest.approx(measured[target], **tolerance)
+
+
+@pytest.mark.parametrize(
+    ("hours", "shapes"),
+    [
+        ([0, 24], set()),
+        ([24, 8766], {"leak_time_exponent"}),
+        ([24, 720, 8766], {"leak_time_exponent", "leak_gain_time_exponent", "leak_hours"}),
+    ],
+)
+def test_few_ages_free_few_constants_of_the_clock(hours, shapes):
+    rates = Measurements([Observation(Target(Condition(3000, age), RATE), 1e-3) for age in hours])
+    held = starting_point(Flash().device, rates, {}).out_of_reach()
+    assert {"leak_time_exponent", "leak_gain_time_exponent", "leak_hours"} - held == shapes
+
+
+def test_deviations_at_one_wear_are_not_put_down_to_wear():
+    targets = [Target(Condition(cycles), "mean", rank) for cycles in (0, 2000) for rank in range(4)]
+    targets += [Target(Condition(2000), "sd", rank) for rank in range(4)]
+    values = predict(targets, Flash(erase_mean_wear=0.2, erase_sd_wear=0.05).device)
+    data = Measurements([Observation(*each) for each in values.items()], ranks=4)
+    assert "erase_sd_wear" in starting_point(Flash().device, data, {}).out_of_reach()
+    assert fitted(fit_device(data, PLANAR).file) == pytest.approx(
+        {"erase_mean_wear": 0.2, "erase_sd": 0.35 + 2 * 0.05}, rel=0.03
+    )
+
+
+@pytest.mark.parametrize(("preset", "m"), [("mlc-20nm", 4), ("tlc-2017", 8)])
+def test_the_presets_never_improve_with_wear_age_or_reads(preset, m):
+    grid = itertools.product((0, 1000, 3000, 8000), (0, 24, 720, 35_000), (0, 10_000, 50_000))
+    targets = [Target(Condition(*at, m=m), RATE) for at in grid]
+    device = Flash(preset).device
+    logarithms = np.log(Quadrature(targets, device, 2**13).predict(device)).reshape(4, 4, 3)
+    assert all(np.diff(logarithms, axis=axis).min() > -0.01 for axis in range(3))
 
 
 def test_mlc_predicts_rates_that_were_left_out():

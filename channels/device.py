@@ -14,6 +14,7 @@ from rankflash.codes.arrays import Floats
 from rankflash.codes.errors import InputError
 
 MAX_BLOCK_CELLS = 2**26
+MAX_WORDLINES = 4096
 
 Level = Annotated[float, Field(ge=-1e6, le=1e6)]
 Amount = Annotated[float, Field(ge=0, le=1e6)]
@@ -27,7 +28,7 @@ Ratio = Annotated[float, Field(ge=0, le=1)]
 class Device:
     """Every constant of a device file. Each is also a key of the flash channel."""
 
-    wordlines: Annotated[int, Field(ge=1, le=4096)] = 1
+    wordlines: Annotated[int, Field(ge=1, le=MAX_WORDLINES)] = 1
     cells_per_wordline: Annotated[int, Field(ge=1, le=2**20)] = 1
     read_us: Amount = 75.0
     program_us: Amount = 750.0

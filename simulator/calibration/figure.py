@@ -40,8 +40,11 @@ def draw(stem: Path, rows: Rows, device: Device, unit: str, title: str) -> None:
     with saved_figure(stem, max(5.0, 3.3 * columns), 3.1 * lines + 0.7) as figure:
         for index, sweeps in enumerate(panels, start=1):
             axes = figure.add_subplot(lines, columns, index)
-            (_draw_levels if of_levels else _draw_rates)(axes, sweeps, device, unit)
-            _scale_x(axes, sweeps)
+            if of_levels and len(_places(sweeps)) == 1:
+                _draw_by_rank(axes, sweeps[0], unit)
+            else:
+                (_draw_levels if of_levels else _draw_rates)(axes, sweeps, device, unit)
+                _scale_x(axes, sweeps)
         key = [
             Line2D([], [], color="0.3", label="measured", **_DATA),
             Line2D([], [], color="0.3", label="simulated", **_SIMULATED),
@@ -102,22 +105,27 @@ def _label(sweep: _Sweep) -> str:
     return ", ".join(parts) or "read at once"
 
 
+def _places(sweeps: list[_Sweep]) -> set[float]:
+    return {row[sweep.axis] for sweep in sweeps for row in sweep.rows}
+
+
 def _is_logarithmic(sweeps: list[_Sweep]) -> bool:
     return sweeps[0].axis == "hours" and any(row["hours"] for each in sweeps for row in each.rows)
 
 
 def _scale_x(axes: Axes, sweeps: list[_Sweep]) -> None:
     axes.set_xlabel(_AXES[sweeps[0].axis])
-    if not _is_logarithmic(sweeps):
+    places = _places(sweeps)
+    if len(places) == 1:
+        axes.set_xticks(list(places))
+    elif not _is_logarithmic(sweeps):
         axes.locator_params(axis="x", nbins=5)
-        return
-    ages = {row["hours"] for sweep in sweeps for row in sweep.rows}
-    if min(ages):
+    elif min(places):
         axes.set_xscale("log")
     else:
-        linear = 10 ** np.floor(np.log10(min(ages - {0})))
+        linear = 10 ** np.floor(np.log10(min(places - {0})))
         axes.set_xscale("symlog", linthresh=linear, linscale=0.4)
-        axes.set_xlim(-linear / 4, 1.4 * max(ages))
+        axes.set_xlim(-linear / 4, 1.4 * max(places))
 
 
 def _draw_series(
@@ -142,6 +150,23 @@ def _draw_rates(axes: Axes, sweeps: list[_Sweep], device: Device, unit: str) -> 
     axes.set_yscale("log", nonpositive="mask")
     axes.set_ylabel("Cell error rate")
     axes.legend()
+
+
+def _draw_by_rank(axes: Axes, sweep: _Sweep, unit: str) -> None:
+    """Draw levels that were measured at one condition, and so show no drift."""
+    modelled = sorted({(row["rank"], row["model"]) for row in sweep.rows})
+    for rank, value in modelled:
+        axes.hlines(value, rank - 0.3, rank + 0.3, color=_colour(rank))
+    for row in sweep.rows:
+        for column, style in (("measured", _DATA), ("simulated", _SIMULATED)):
+            axes.plot(row["rank"], row[column], color=_colour(row["rank"]), **style)
+    first = sweep.rows[0]
+    axes.set_xticks([rank for rank, _ in modelled])
+    axes.set_xlabel("Rank")
+    name = "Mean" if first["quantity"] == "mean" else "Deviation"
+    axes.set_ylabel(f"{name} ({unit})", parse_math=False)
+    at = _moved(sweep.rest, sweep.axis, first[sweep.axis])
+    axes.set_title(_label(sweep._replace(axis="", rest=at)))
 
 
 def _draw_levels(axes: Axes, sweeps: list[_Sweep], device: Device, unit: str) -> None:

@@ -49,10 +49,9 @@ def summary(rows: Rows) -> list[str]:
     for (experiment, cells, quantity), group in sorted(groups.items()):
         column, how = ("difference", "-") if quantity == "mean" else ("ratio", "/")
         values = [row[column] for row in group]
-        lines.append(
-            f"{experiment} {cells}{quantity}: model {how} data is {min(values):.3g} to "
-            f"{max(values):.3g} on {len(group)} rows".strip()
-        )
+        span = f"{min(values):.3g}"
+        span += f" to {max(values):.3g} on {len(group)} rows" if len(group) > 1 else " on 1 row"
+        lines.append(f"{experiment} {cells}{quantity}: model {how} data is {span}".strip())
     return lines
 
 

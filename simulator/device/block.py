@@ -1,5 +1,6 @@
 """One word's life, step by step."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ from rankflash.simulator.device.flash_block import FlashBlock
 from rankflash.simulator.device.workloads.retention import Retention
 from rankflash.simulator.estimate.monitor import GAVE_UP, Monitor, Outcomes
 from rankflash.simulator.estimate.simulation import Simulation
+
+_ONE_WORD = {"wordlines": 1, "cells_per_wordline": 1}
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,13 @@ class Block:
     ) -> None:
         if not isinstance(code, Code):
             raise InputError(f"code = {code!r} is not a code. Make one with make_code.")
+        if sizes := sorted(keys.keys() & _ONE_WORD.keys()):
+            raise InputError(
+                f"{sizes[0]} does not apply to a Block, which holds one word. Remove it, or use "
+                "run() for whole blocks."
+            )
         channel = {"preset": preset, "pe_cycles": pe_cycles} | keys
-        self._flash = CHANNELS.build("flash", channel | {"wordlines": 1, "cells_per_wordline": 1})
+        self._flash = CHANNELS.build("flash", channel | _ONE_WORD)
         self._rule = _checked(programming=programming, gap=gap)
         self.code = code
         self._word = _OneWord(code.decoder(decoder), Stream("block", Key("seed", int).check(seed)))
@@ -104,12 +112,15 @@ class Block:
         self._reads += stay.reads
 
     def read(self) -> Read:
+        """Read and decode the word; warn if its history lies outside the device's fitted range."""
         # Thresholds are learnt from many such words, which a long wordline gives at once.
         twin = self._flash.changed(self.pe_cycles, cells_per_wordline=2**16)
         reference = self._flash.device.reference_celsius
         history = Retention(self._hours, reference, self._reads, **self._rule)
         self._word.sensor = Simulation(self._word.decoder, twin, history).sensor
         self._block.finish(self._block.read())
+        if beyond := twin.beyond_fit(history.conditions(twin.device)):
+            warnings.warn(f"beyond the device's fitted range: {', '.join(beyond)}", stacklevel=2)
         return self._word.last_read
 
 

@@ -15,6 +15,7 @@ from rankflash.channels.flash import Flash
 from rankflash.experiments.chips import DATA
 from rankflash.simulator import run
 from rankflash.simulator.calibration import residuals
+from rankflash.simulator.calibration.calibrate import calibrate
 from rankflash.simulator.calibration.check import Simulated
 from rankflash.simulator.calibration.fit import fit_device
 from rankflash.simulator.calibration.measurements import (
@@ -88,6 +89,14 @@ def test_the_command_recovers_constants_from_the_levels_of_a_run(cli, tmp_path):
     table = pd.read_csv("new/chip-residuals.csv")
     assert len(table) == 32 and np.allclose(table["simulated"], table["measured"], atol=0.01)
     assert (tmp_path / "new/chip-fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_levels_at_one_condition_are_drawn_against_their_rank(tmp_path):
+    (tmp_path / "one.csv").write_text("pe_cycles,rank,mean\n500,0,4.0\n500,1,3.4\n500,2,2.8\n")
+    report = calibrate(tmp_path / "one.csv", tmp_path / "one.toml", only=["verify"])
+    picture = (tmp_path / "one-fit.svg").read_text()
+    assert all(text in picture for text in ("Rank", "Mean (V)", "500 cycles"))
+    assert not report.warnings
 
 
 def test_constants_are_recovered_from_error_rates(tmp_path):

@@ -40,6 +40,18 @@ def test_a_request_touches_each_of_its_pages_once(tmp_path):
     assert replayed(tmp_path / "t").words == 2 * (2 + 4) * 2
 
 
+@pytest.mark.filterwarnings("ignore:.*outside")
+@pytest.mark.parametrize(("most", "warns"), [(5, True), (6, False)])
+def test_the_fitted_range_counts_the_pages_of_a_read(tmp_path, most, warns):
+    # Two requests, which read two wordlines and all four.
+    (tmp_path / "t").write_text("0 0 8 16 1\n5 0 0 100000 1")
+    chip = tmp_path / "chip.toml"
+    chip.write_text(f'format = 1\nbase = "planar-mlc"\n[fitted_range]\nreads = [0, {most}]')
+    workload = {"kind": "trace", "file": tmp_path / "t"}
+    row = one_row(SMALL_GROUPING, CHANNEL | {"preset": chip}, workload, replays=1)
+    assert ("reads outside" in str(row.warning)) == warns
+
+
 def test_the_time_scale_ages_the_data(tmp_path):
     (tmp_path / "t").write_text("0 0 0 16 1\n" + "1000 0 0 64 1\n" * 20)
     workload = {"kind": "trace", "file": tmp_path / "t", "time_scale": [1, 3e13]}

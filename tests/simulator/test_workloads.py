@@ -1,12 +1,14 @@
 """The mixed workload, the tables from inside the block, and the Block class."""
 
+import warnings
+
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 from experiment_helpers import GROUPING, SMALL_GROUPING, config, flash, one_row, uncoded
 from nbclient import NotebookClient
-from statistics_helpers import DEVIATIONS, assert_rate
+from statistics_helpers import DEVIATIONS, assert_mean, assert_rate
 
 from rankflash.codes import make_code, order_distance, to_ranks
 from rankflash.simulator import Block, run
@@ -36,6 +38,30 @@ def test_push_up_needs_fewer_erases_than_fixed_levels():
     table = run(config(GROUPING, flash(**SMALL_BLOCK), workload, words=1), workers=1)
     assert table.erases_per_block.is_monotonic_decreasing
     assert table.erases_per_block[2] < table.erases_per_block[0] / 5
+
+
+@pytest.mark.parametrize("rule", ["push-up", "push-to-top"])
+def test_the_costs_of_rewriting_match_a_plain_loop(rule):
+    rng, cycles = np.random.default_rng(0), []
+    for _ in range(1000):
+        levels, writes, pulses = np.zeros(6), 0, 0
+        while True:
+            ranks, raised = rng.permutation(6) // 2, levels.copy()
+            for rank in (1, 0):
+                own, floor = ranks == rank, raised[ranks == rank + 1].max() + 1
+                if rule == "push-up":
+                    raised[own] = np.maximum(raised[own], floor)
+                elif raised[own].min() < floor:
+                    raised[own] = raised.max() + 1
+            if raised.max() > 15:
+                break
+            levels, writes, pulses = raised, writes + 1, pulses + (raised - levels).max()
+        cycles.append((writes, pulses, 3.8e-3 + writes * (750e-6 + 75e-6)))
+    workload = {"kind": "rewrite", "programming": rule}
+    row = one_row(uncoded(6, 2), flash(preset="ideal", levels=16), workload, erases=20_000)
+    costs = ("writes_per_erase", "program_pulses_per_block", "device_seconds_per_block")
+    for name, samples in zip(costs, np.transpose(cycles), strict=True):
+        assert_mean(samples, row[name])
 
 
 def test_reads_wait_for_the_block_as_queueing_theory_says():
@@ -173,6 +199,28 @@ def test_a_block_tracks_thresholds_as_it_ages():
     block.write(12345)
     block.wait(hours=8766)
     assert block.read().message == 12345
+
+
+def test_a_block_warns_once_it_leaves_the_fitted_range():
+    # The chip was measured up to 3,000 cycles, from a day to a year.
+    block = Block(make_code("uncoded", n=16, r=2), preset="tlc-2017", pe_cycles=3000)
+    block.write(1)
+    block.wait(hours=720)
+    with warnings.catch_warnings(action="error"):
+        block.read()
+    block.wait(hours=100, celsius=85)
+    with pytest.warns(UserWarning, match="range: hours outside 24 to 8760$"):
+        block.read()
+    block.write(2)
+    block.wait(hours=720)
+    with pytest.warns(UserWarning, match="range: pe_cycles outside 0 to 3000$"):
+        block.read()
+
+
+@pytest.mark.parametrize("key", ["wordlines", "cells_per_wordline"])
+def test_a_block_refuses_a_size(key):
+    with pytest.raises(ValueError, match=f"{key} does not apply"):
+        Block(make_code("uncoded", n=8, r=2), **{key: 64})
 
 
 @pytest.mark.parametrize(

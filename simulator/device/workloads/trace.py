@@ -1,13 +1,14 @@
 """Replay a storage trace."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
 
-from rankflash.channels.device import Device
+from rankflash.channels.device import MAX_WORDLINES, Device
 from rankflash.channels.laws.programming import Rule
 from rankflash.channels.laws.temperature import acceleration
 from rankflash.codes.errors import InputError
@@ -48,6 +49,7 @@ class Trace(Workload):
     def _survey(self) -> None:
         """Check the whole file before anything runs, and note what it holds."""
         self.reads = self.writes = 0
+        self._reads_by_pages: Counter[int] = Counter()
         for access in self._accesses():
             if not self.reads + self.writes:
                 self._first_ns = last_ns = access.time_ns
@@ -55,6 +57,8 @@ class Trace(Workload):
             last_ns = max(last_ns, access.time_ns)
             self.reads += not access.is_write
             self.writes += access.is_write
+            if not access.is_write:
+                self._reads_by_pages[len(self._pages(access, MAX_WORDLINES))] += 1
         self._span_ns = last_ns - self._first_ns
 
     def _accesses(self) -> Iterator[Access]:
@@ -70,10 +74,9 @@ class Trace(Workload):
     def conditions(self, device: Device) -> dict[str, float]:
         hours = self._span_ns * self.time_scale * self.repeat / NS_PER_HOUR
         age = min(hours, self.scrub_hours or hours)
-        return {
-            "hours": age * acceleration(device, self.celsius),
-            "reads": self.reads * self.repeat,
-        }
+        # A request stresses the block once for each wordline that it reads.
+        reads = sum(min(size, device.wordlines) * k for size, k in self._reads_by_pages.items())
+        return {"hours": age * acceleration(device, self.celsius), "reads": reads * self.repeat}
 
     def process(self, block: FlashBlock) -> Process:
         queue = self._requests(block.wordlines)
@@ -86,9 +89,11 @@ class Trace(Workload):
     def _requests(self, wordlines: int) -> Iterator[Request]:
         for lap in range(self.repeat):
             for access in self._accesses():
-                first = access.offset // self.page_bytes
-                last = (access.offset + max(access.size, 1) - 1) // self.page_bytes
-                pages = range(first, min(last + 1, first + wordlines))
                 elapsed = access.time_ns - self._first_ns + lap * self._span_ns
-                lines = [page % wordlines for page in pages]
+                lines = [page % wordlines for page in self._pages(access, wordlines)]
                 yield Request(round(elapsed * self.time_scale), access.is_write, lines)
+
+    def _pages(self, access: Access, most: int) -> range:
+        first = access.offset // self.page_bytes
+        last = (access.offset + max(access.size, 1) - 1) // self.page_bytes
+        return range(first, min(last + 1, first + most))

@@ -3,63 +3,88 @@
 A cut is a key with just the right number of cells at or under it. The cuts of one word nearly fit
 the next, so each is found by a count and a few steps from cell to cell. The start decides only how
 long that takes: a word's ranks are given once a count has proven each of its cuts.
+
+Keys are levels rounded to 16 bits. Rounding can make a tie, but never swaps two cells.
 """
 
 import numpy as np
-from numpy import float32, int32, uint32
-from numpy.typing import NDArray
+from numpy import float32, int16, int32, uint16, uint32
 
 from rankflash.codes.arrays import Flags, Floats, Ints
 from rankflash.codes.jit import inlined, kernel
 
-Keys = NDArray[np.int32]
-
 _MOST_STEPS = 24  # a sort costs about this many passes over a word
-_STRIDE = 32  # cells that a vectorised loop takes at once
-_LAST = int32(2**31 - 1)
+_STRIDE = 64  # cells that a vectorised loop takes at once
+_RUN = 8192  # keys worked on at a time, so that they stay in the first-level cache
+_LAST = 2**15 - 1
 
 
 @inlined
-def _flip(bits: int32) -> int32:
-    # Maps a float's bits to an integer that sorts as the float does, and back.
-    return int32(bits ^ (bits >> 31 & 0x7FFFFFFF))
+def _key(level: float32, top: float32, scale: float32) -> int16:
+    return int16(int32(min(max((top - level) * scale, float32(0)), float32(_LAST - 1))))
 
 
 @inlined
-def key_of(level: float32) -> int32:
-    """Return an integer that rises while the level falls."""
-    # Subtracting gives both zeros one key, as negating would not.
-    return _flip(float32(float32(0) - level).view(int32))
-
-
-@inlined
-def level_of(key: int32) -> float32:
-    return -int32(_flip(key)).view(float32)
-
-
-@inlined
-def _count(keys: Keys, cut: int32) -> int32:
-    count = int32(0)
+def _count(keys: Ints, cut: int16) -> int16:
+    count = int16(0)
     for cell in range(keys.size):
-        count = int32(count + (keys[cell] <= cut))
+        count = int16(count + (keys[cell] <= cut))
     return count
 
 
 @inlined
-def _step_up(keys: Keys, cut: int32) -> int32:
+def _step(keys: Ints, cut: int16, up: bool) -> int16:
+    """Move a cut past the nearest key on one side."""
     # Keys on the wrong side wrap around to large distances.
-    nearest = uint32(0xFFFFFFFF)
+    side, nearest = int16(-int16(up)), uint16(0xFFFF)
     for cell in range(keys.size):
-        nearest = min(nearest, uint32(keys[cell] - cut - 1))
-    return int32(cut + nearest + 1)
+        nearest = min(nearest, uint16((cut - keys[cell]) ^ side))
+    return int16(cut + (nearest ^ ~side) + up)
 
 
 @inlined
-def _step_down(keys: Keys, cut: int32) -> int32:
-    nearest = uint32(0xFFFFFFFF)
-    for cell in range(keys.size):
-        nearest = min(nearest, uint32(cut - keys[cell]))
-    return int32(cut - nearest - 1)
+def _find_cuts(keys: Ints, count: int, start: float32, cuts: Ints, work: Ints) -> float32:
+    """Give each word a cut with `count` keys at or under it, and return a better start.
+
+    Words spend their spare steps, the first row of `work`, and end below zero if they have no
+    cut. They step in rounds, from a queue: a branch on each one's needs is often mispredicted.
+    """
+    spare, excess, moved, queue = work[0], work[1], work[2], work[3]
+    first, waiting = int16(start), 0
+    for word in range(len(keys)):
+        cuts[word], excess[word] = first, _count(keys[word], first) - count
+        spare[word] = max(spare[word] - abs(excess[word]), -1)
+        moved[waiting] = queue[waiting] = word
+        waiting += (excess[word] != 0) & (spare[word] >= 0)
+    movers = waiting
+    while waiting:
+        turns, waiting = waiting, 0
+        for turn in range(turns):
+            mover = uint32(queue[turn])
+            up = excess[mover] < 0
+            cuts[mover] = _step(keys[mover], cuts[mover], up)
+            excess[mover] += 2 * up - 1
+            queue[waiting] = mover
+            waiting += excess[mover] != 0
+    for turn in range(movers):
+        mover = uint32(moved[turn])
+        if _count(keys[mover], cuts[mover]) == count:
+            start += (float32(cuts[mover]) - start) * float32(1 / 16)
+        else:
+            spare[mover] = -1
+    return start
+
+
+@inlined
+def _count_cuts_below(keys: Ints, cuts: Ints, ranks: Ints) -> None:
+    """Fill `ranks`, three cuts in a pass; `cuts` has a column for each word, and two spare rows."""
+    for first in range(0, len(cuts) - 2, 3):
+        for word in range(len(keys)):
+            a, b, c = cuts[first, word], cuts[first + 1, word], cuts[first + 2, word]
+            for cell in range(ranks.shape[1]):
+                key = keys[word, cell]
+                below = int16(key > a) + int16(key > b) + int16(key > c)
+                ranks[word, cell] = below + (ranks[word, cell] if first else 0)
 
 
 @kernel
@@ -69,38 +94,32 @@ def select_ranks(levels: Floats, rising: Floats, rank_at: Ints, ranks: Ints, lef
     `rising` is a typical word, sorted. A word is left if a cut is far off or would split a tie.
     """
     words, n = levels.shape
-    counts, starts = np.empty(rank_at[-1], np.int32), np.empty(rank_at[-1], np.float32)
+    left[:], missed = True, 0
+    top, scale = rising[-1], float32(_LAST) / (rising[-1] - rising[0])
+    if not 0 < scale < np.inf:
+        return words
+    counts, starts = np.empty(rank_at[-1], np.int16), np.empty(rank_at[-1], np.float32)
     for count in range(1, n):
         if rank_at[count] != rank_at[count - 1]:
+            middle = (rising[n - count] + rising[n - count - 1]) / float32(2)
             counts[rank_at[count - 1]] = count
-            starts[rank_at[count - 1]] = (rising[n - count] + rising[n - count - 1]) / 2
-    keys, cuts = np.full(-(-n // _STRIDE) * _STRIDE, _LAST), np.full(counts.size + 2, _LAST)
-    left[:], missed = True, 0
-    for word in range(words):
-        if missed > 2 + word // 2:
-            return missed + words - word
-        for cell in range(n):
-            keys[cell] = key_of(levels[word, cell])
-        steps, proven = 0, True
-        for rank in range(counts.size):
-            cut = key_of(starts[rank])
-            excess = _count(keys, cut) - counts[rank]
-            steps += abs(excess)
-            if steps > _MOST_STEPS:
-                proven = False
-            elif excess:
-                for _ in range(excess):
-                    cut = _step_down(keys, cut)
-                for _ in range(-excess):
-                    cut = _step_up(keys, cut)
-                proven &= _count(keys, cut) == counts[rank]
-                starts[rank] += (level_of(cut) - starts[rank]) * float32(1 / 16)
-            cuts[rank] = cut
-        left[word], missed = not proven, missed + (not proven)
-        for first in range(0, counts.size, 3):
-            a, b, c = cuts[first], cuts[first + 1], cuts[first + 2]
+            starts[rank_at[count - 1]] = _key(middle, top, scale)
+    width = -(-n // _STRIDE) * _STRIDE
+    together = max(1, _RUN // width)
+    space, work = np.full((together, width), _LAST, np.int16), np.empty((4, together), np.int16)
+    cuts, spare = np.full((counts.size + 2, together), _LAST, np.int16), work[0]
+    for done in range(0, words, together):
+        if missed > 2 + done // 2:
+            return missed + words - done
+        run, keys = levels[done:], space[: words - done]
+        for word in range(len(keys)):
             for cell in range(n):
-                key = keys[cell]
-                above = np.int16(key > a) + np.int16(key > b) + np.int16(key > c)
-                ranks[word, cell] = above + (ranks[word, cell] if first else 0)
+                keys[word, cell] = _key(run[word, cell], top, scale)
+        spare[:] = _MOST_STEPS
+        for rank in range(counts.size):
+            starts[rank] = _find_cuts(keys, counts[rank], starts[rank], cuts[rank], work)
+        _count_cuts_below(keys, cuts, ranks[done:])
+        for word in range(len(keys)):
+            left[done + word] = spare[word] < 0
+            missed += spare[word] < 0
     return missed

@@ -5,11 +5,12 @@ any sort in Numba, and faster on integers than on floats.
 """
 
 import numpy as np
+from numpy import float32, int32
 from numpy.typing import NDArray
 
 from rankflash.codes.arrays import Flags, Floats, Ints
-from rankflash.codes.jit import kernel
-from rankflash.codes.selection import key_of, level_of, select_ranks
+from rankflash.codes.jit import inlined, kernel
+from rankflash.codes.selection import select_ranks
 
 _FEW_RANKS = 32  # up to here, comparing with each boundary beats finding the order
 
@@ -54,11 +55,29 @@ def ranks_by_order(orders: Ints, rank_at: Ints) -> Ints:
     return ranks
 
 
+@inlined
+def _flip(bits: int32) -> int32:
+    # Maps a float's bits to an integer that sorts as the float does, and back.
+    return int32(bits ^ (bits >> 31 & 0x7FFFFFFF))
+
+
+@inlined
+def _key_of(level: float32) -> int32:
+    """Return an integer that rises while the level falls."""
+    # Subtracting gives both zeros one key, as negating would not.
+    return _flip(float32(float32(0) - level).view(int32))
+
+
+@inlined
+def _level_of(key: int32) -> float32:
+    return -int32(_flip(key)).view(float32)
+
+
 @kernel
-def _keys(levels: Floats) -> NDArray[np.int32]:
-    keys = np.empty(levels.size, np.int32)
+def _keys(levels: Floats) -> NDArray[int32]:
+    keys = np.empty(levels.size, int32)
     for cell in range(levels.size):
-        keys[cell] = key_of(levels[cell])
+        keys[cell] = _key_of(levels[cell])
     return keys
 
 
@@ -66,16 +85,16 @@ def _keys(levels: Floats) -> NDArray[np.int32]:
 def _pack(levels: Floats, keys: NDArray[np.int64]) -> None:
     for word in range(levels.shape[0]):
         for cell in range(levels.shape[1]):
-            keys[word, cell] = np.int64(key_of(levels[word, cell])) << 16 | cell
+            keys[word, cell] = np.int64(_key_of(levels[word, cell])) << 16 | cell
 
 
 @kernel
 def _count_boundaries(
-    levels: Floats, sorted_keys: NDArray[np.int32], rank_at: Ints, ranks: Ints, tied: Flags
+    levels: Floats, sorted_keys: NDArray[int32], rank_at: Ints, ranks: Ints, tied: Flags
 ) -> bool:
     """Count the ranks whose lowest level is above each cell's, three ranks in a pass."""
     words, n = levels.shape
-    lowest = np.full(rank_at[-1] + 2, -np.inf, np.float32)
+    lowest = np.full(rank_at[-1] + 2, -np.inf, float32)
     ends = np.empty(rank_at[-1], np.uint32)
     for position in range(n):
         if rank_at[position] < ends.size:
@@ -86,7 +105,7 @@ def _count_boundaries(
         for rank in range(ends.size):
             key = sorted_keys[word, ends[rank]]
             tied[word] |= key == sorted_keys[word, ends[rank] + np.uint32(1)]
-            lowest[rank] = level_of(key)
+            lowest[rank] = _level_of(key)
         for first in range(0, ends.size, 3):
             a, b, c = lowest[first], lowest[first + 1], lowest[first + 2]
             for cell in range(n):

@@ -16,7 +16,7 @@ from rankflash.simulator.estimate.inside import InsideView
 from rankflash.simulator.estimate.learning import learn_sensor
 from rankflash.simulator.estimate.monitor import Monitor
 
-CHUNK_CELLS = 2**16
+CHUNK_CELLS = 2**17
 """Cells passed through a channel at a time, so that their arrays stay in the cache."""
 
 

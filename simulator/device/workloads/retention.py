@@ -11,7 +11,7 @@ from rankflash.simulator.device.workload import Celsius, Gap, Hours, Process, Wo
 class Retention(Workload):
     """Program every wordline, wait `hours` while `reads` stress each, then read each word once."""
 
-    lockstep_cells = 2**17
+    lockstep_cells = 2**18
 
     def __init__(
         self,

@@ -13,7 +13,8 @@ from numpy import float32, int16, int32, uint16, uint32
 from rankflash.codes.arrays import Flags, Floats, Ints
 from rankflash.codes.jit import inlined, kernel
 
-_MOST_STEPS = 24  # a sort costs about this many passes over a word
+_MOST_STEPS = 48  # a sort costs about this many passes over a word
+_COUNTS = 3  # a step over a tie goes too far, so a cut gets a second try
 _STRIDE = 64  # cells that a vectorised loop takes at once
 _RUN = 8192  # keys worked on at a time, so that they stay in the first-level cache
 _LAST = 2**15 - 1
@@ -43,36 +44,48 @@ def _step(keys: Ints, cut: int16, up: bool) -> int16:
 
 
 @inlined
-def _find_cuts(keys: Ints, count: int, start: float32, cuts: Ints, work: Ints) -> float32:
-    """Give each word a cut with `count` keys at or under it, and return a better start.
-
-    Words spend their spare steps, the first row of `work`, and end below zero if they have no
-    cut. They step in rounds, from a queue: a branch on each one's needs is often mispredicted.
-    """
-    spare, excess, moved, queue = work[0], work[1], work[2], work[3]
-    first, waiting = int16(start), 0
-    for word in range(len(keys)):
-        cuts[word], excess[word] = first, _count(keys[word], first) - count
-        spare[word] = max(spare[word] - abs(excess[word]), -1)
-        moved[waiting] = queue[waiting] = word
-        waiting += (excess[word] != 0) & (spare[word] >= 0)
-    movers = waiting
+def _walk(keys: Ints, cuts: Ints, excess: Ints, queue: Ints) -> None:
+    """Step the cut of each word in `queue` until it has shed its excess, if no keys are tied."""
+    # In rounds, since a branch on each word's own needs would often be mispredicted.
+    waiting = queue.size
     while waiting:
         turns, waiting = waiting, 0
         for turn in range(turns):
-            mover = uint32(queue[turn])
-            up = excess[mover] < 0
-            cuts[mover] = _step(keys[mover], cuts[mover], up)
-            excess[mover] += 2 * up - 1
-            queue[waiting] = mover
-            waiting += excess[mover] != 0
-    for turn in range(movers):
-        mover = uint32(moved[turn])
-        if _count(keys[mover], cuts[mover]) == count:
-            start += (float32(cuts[mover]) - start) * float32(1 / 16)
-        else:
-            spare[mover] = -1
-    return start
+            word = uint32(queue[turn])
+            up = excess[word] < 0
+            cuts[word] = _step(keys[word], cuts[word], up)
+            excess[word] += 2 * up - 1
+            queue[waiting] = word
+            waiting += excess[word] != 0
+
+
+@inlined
+def _find_cuts(keys: Ints, count: int, start: float32, cuts: Ints, work: Ints) -> float32:
+    """Give each word a cut with `count` keys at or under it, and return a better start.
+
+    Words spend their spare steps, the first row of `work`, and end below zero if they have no cut.
+    """
+    spare, excess, unproven, queue = work[0], work[1], work[2], work[3]
+    first, waiting = int16(start), len(keys)
+    for turn in range(waiting):
+        cuts[turn], unproven[turn] = first, turn
+    for attempt in range(_COUNTS):
+        if attempt:
+            _walk(keys, cuts, excess, queue[:waiting])
+        turns, waiting = waiting, 0
+        for turn in range(turns):
+            word = uint32(unproven[turn])
+            too_many = _count(keys[word], cuts[word]) - count
+            steps = spare[word] - abs(too_many)
+            excess[word], spare[word] = too_many, max(steps, -1)
+            unproven[waiting] = queue[waiting] = word
+            waiting += (too_many != 0) & (steps >= 0)
+    for turn in range(waiting):
+        spare[unproven[turn]] = -1
+    moves = 0
+    for turn in range(len(keys)):
+        moves += (cuts[turn] - first) * (spare[turn] >= 0)
+    return start + float32(moves / (len(keys) + 8))
 
 
 @inlined

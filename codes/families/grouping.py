@@ -62,9 +62,11 @@ class Grouping(Code):
     @decoder("median", reads="order")
     def _median(self, order: Ints) -> Decoded:
         """Sort the groups by their median position."""
-        d = self.distance
-        positions = np.sort(self._grouped(self._positions(order)), axis=2)
-        return self._rank_groups(-(positions[:, :, (d - 1) // 2] + positions[:, :, d // 2]))
+        d, positions = self.distance, self._positions(order)
+        if d <= _UNROLLED:
+            return self._rank_groups(-_middle_sums(positions, self._width))
+        rising = np.sort(self._grouped(positions), axis=2)
+        return self._rank_groups(-(rising[:, :, (d - 1) // 2] + rising[:, :, d // 2]))
 
     @decoder("position-sum", reads="order", corrects=no_guarantee)
     def _position_sum(self, order: Ints) -> Decoded:
@@ -91,13 +93,14 @@ class Grouping(Code):
         return tokens, np.zeros(len(tokens), np.bool_)
 
 
+_UNROLLED = 8
 Width = tuple[int, ...] | Ints
 """Something of length d. Numba knows a tuple's length, and so unrolls and vectorises over it."""
 
 
 @cache
 def _width(d: int) -> Width:
-    return (0,) * d if d <= 8 else np.empty(d, np.int16)
+    return (0,) * d if d <= _UNROLLED else np.empty(d, np.int16)
 
 
 @kernel
@@ -122,6 +125,24 @@ def _sums(values: Floats, width: Width) -> Floats:
             total += cells[group * d + member]
         sums[group] = total
     return sums.reshape(len(values), -1)
+
+
+@kernel
+def _middle_sums(positions: Ints, width: Width) -> Ints:
+    """Return twice each group's median. For a few cells, comparing all pairs beats a sort."""
+    d = len(width)
+    cells = positions.reshape(-1)
+    sums = np.empty(cells.size // d, np.int16)
+    for group in range(sums.size):
+        total = np.int16(0)
+        for member in range(d):
+            own, ahead = cells[group * d + member], np.int16(0)
+            for other in range(d):
+                ahead = np.int16(ahead + (cells[group * d + other] < own))
+            weight = np.int16(ahead == (d - 1) // 2) + np.int16(ahead == d // 2)
+            total = np.int16(total + own * weight)
+        sums[group] = total
+    return sums.reshape(len(positions), -1)
 
 
 @kernel

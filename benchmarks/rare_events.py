@@ -19,7 +19,7 @@ from rankflash.simulator.estimate.tally import Tally
 from rankflash.simulator.study.config import load_config
 from rankflash.simulator.study.sweep import sweep
 
-DIRECT_ERRORS = 500
+DIRECT_ERRORS = 4000
 YEAR = 8766
 
 

@@ -22,7 +22,7 @@ from scipy import stats
 
 from rankflash.simulator import run
 
-ROUNDS = 3
+ROUNDS = 5
 GROUPING = {"family": "grouping", "n": 96, "r": 24, "d": 3}
 BASELINE = {"codes": [GROUPING], "channel": {"model": "gaussian", "sigma": 1 / 12}}
 OFF = dict.fromkeys(("fast_leakers", "coupling", "write_disturb", "read_disturb"), 0)

@@ -33,21 +33,25 @@ class LevelSample:
         ends = np.cumsum(np.bincount(ranks.reshape(-1), minlength=m))[:-1]
         self.by_rank = [np.sort(part) for part in np.split(self.levels[order], ends)]
 
-    def valleys(self) -> Floats:
-        """Return, falling, the thresholds that misread the fewest cells."""
-        found = [_valley(*self.by_rank[k : k + 2]) for k in range(len(self.by_rank) - 1)]
+    def valleys(self, slack: int = 0) -> Floats:
+        """Return, falling, the thresholds that misread the fewest cells.
+
+        Up to `slack` misreads in a valley count as none.
+        """
+        found = [_valley(self.by_rank[k], lower, slack) for k, lower in enumerate(self.by_rank[1:])]
         return np.sort(np.array(found, np.float32))[::-1].copy()
 
 
-def _valley(upper: Floats, lower: Floats) -> float:
+def _valley(upper: Floats, lower: Floats, slack: int) -> float:
     # The best threshold has at most as many misreads as any other, which bounds the search.
     guess = np.float32((upper[upper.size // 2] + lower[lower.size // 2]) / 2)
-    reach = 2 * int(np.searchsorted(upper, guess) + lower.size - np.searchsorted(lower, guess)) + 2
+    at_guess = int(np.searchsorted(upper, guess) + lower.size - np.searchsorted(lower, guess))
+    reach = 2 * at_guess + 2 + slack
     values = np.unique(np.concatenate([upper[:reach], lower[-reach:]]))
     cuts = (values[1:] + values[:-1]) / 2 if values.size > 1 else values
     misread = np.searchsorted(upper, cuts) + lower.size - np.searchsorted(lower, cuts)
     # The middle of all cuts that the sample cannot tell from the best is steadier than the best.
-    good = cuts[misread <= misread.min() + np.sqrt(misread.min())]
+    good = cuts[misread <= max(misread.min() + np.sqrt(misread.min()), slack)]
     return float(good[0] + good[-1]) / 2
 
 

@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from rankflash.simulator.estimate.simulation import Simulation
 
 PILOT_CELLS = 2**22
+FIXED_SLACK = 32
+"""Misreads of the pilot that a fixed threshold ignores. A fresh device's valleys are nearly empty,
+so a stray cell would otherwise place the threshold, and the aged error rates would hang on it.
+"""
 
 
 def learn_sensor(simulation: "Simulation") -> Sensor:
@@ -55,7 +59,8 @@ def _sensor_for(simulation: "Simulation", without_last_wordline: bool = False) -
     if known is not None and not resolution.voltages:
         return Sensor(code, known)
     sample = _sample(simulation, without_last_wordline)
-    valleys = sample.valleys() if known is None else known
+    slack = FIXED_SLACK if code.thresholds == "fixed" else 0
+    valleys = sample.valleys(slack) if known is None else known
     thresholds = valleys if code.thresholds else None
     if not resolution.voltages:
         return Sensor(code, thresholds)

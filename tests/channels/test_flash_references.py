@@ -73,6 +73,16 @@ def test_fixed_thresholds_are_best_only_when_fresh():
     assert rates[1, 3] > 10 * rates[0, 3]
 
 
+def test_fixed_thresholds_do_not_hang_on_a_stray_cell_of_the_pilot():
+    # Each length draws another pilot, and none changes the chance that a cell is misread.
+    code = {"family": "mlc-bch", "n": [200, 255, 300, 500, 1000], "levels": 4, "t": 2}
+    tables = config(code | {"thresholds": "fixed"}, flash(pe_cycles=1000), {"hours": 8766})
+    table = run(tables | {"stop": {"words": 4000}}, workers=1)
+    for row in table.itertuples():
+        cells = row.words * row.n
+        assert_rate(row.cell_error_rate * cells, cells, table.cell_error_rate.mean(), relative=0.02)
+
+
 def test_read_voltages_do_not_make_fixed_thresholds_track():
     code = {"family": "mlc-bch", "n": 256, "levels": 4, "t": 2, "thresholds": "fixed"}
     channel = flash(*BASIC, pe_cycles=3000, read_voltages=[0, 9], read_placement="tracking")

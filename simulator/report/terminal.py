@@ -18,6 +18,8 @@ def print_results(results: Results, files: list[Path]) -> None:
         if len({(_owner(name, row), row.get(name)) for row in rows})
         > len({_owner(name, row) for row in rows})
     ]
+    if len({row.get("estimator") for row in rows}) > 1:
+        shown.append("estimator")
     table = [{"code": row["code"], "decoder": row["decoder"]} for row in rows]
     for line, row in zip(table, rows, strict=True):
         line |= {

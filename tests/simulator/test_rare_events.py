@@ -204,6 +204,12 @@ def test_limits():
         assert rare(*point, words=1000).stop == "words"
 
 
+def test_the_printed_table_names_the_estimators_where_they_differ(cli):
+    done = cli("run", "rare-events", "--set", "channel.sigma=0.2", "--workers", 1)
+    lines = done.stdout.splitlines()
+    assert "estimator" in lines[0] and "monte-carlo" in lines[1] and "rare-event" in lines[2]
+
+
 def test_auto_counts_where_it_can(exact):
     table = run(tables(uncoded(8, 4), gaussian([0.2, 0.1]), None, "auto", 0.1), workers=1)
     assert list(table.estimator) == ["monte-carlo", "rare-event"]

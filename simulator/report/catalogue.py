@@ -54,6 +54,8 @@ def catalogue() -> Iterator[str]:
 
 def _entry(name: str, *paragraphs: str) -> Iterable[str]:
     lines = [line for paragraph in paragraphs for line in textwrap.wrap(paragraph, 76)] or [""]
+    if len(name) > 21:
+        lines.insert(0, "")
     return [f"  {name:<21} {lines[0]}", *(" " * 24 + line for line in lines[1:])]
 
 

@@ -108,7 +108,7 @@ def axis_name(column: str, rows: Sequence[Row]) -> str:
         return "Retention time (hours)"
     units = dict.fromkeys(row["unit"] for row in rows if row.get("unit"))
     name = _WORDING[key][0].format(unit=" or ".join(units) or "device units")
-    return name.replace("Level (levels)", "Level")
+    return name.replace("Level (levels)", "Level").replace("per units", "per unit")
 
 
 def value_text(value: Any) -> str:

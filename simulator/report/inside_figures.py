@@ -89,6 +89,8 @@ def _save_levels(codes: list[Series], histograms: SideTable, stem: Path) -> None
         name: {"color": COLOURS[k % len(COLOURS)], "linestyle": LINES[k % len(LINES)]}
         for k, name in enumerate(dict.fromkeys(name_of.values()))
     }
+    if by_rank := len(styles) == 1:  # colour is then free to tell overlapping ranks apart
+        styles = {name: {} for name in styles}
     title = titled("Levels read, by the rank stored", rows)
     with saved_sheet(stem, title, len(codes), panel_height_in=2.9, most_across=1) as sheet:
         for axes, code in zip(sheet.panels, codes, strict=True):
@@ -99,7 +101,7 @@ def _save_levels(codes: list[Series], histograms: SideTable, stem: Path) -> None
                 for density in _draw_ranks(axes, histograms[row["point"]], styles[name_of[id(row)]])
             ]
             set_decades(axes, "y", min(densities), max(densities), minor=False)
-            _number_ranks(axes, histograms[drawn[0]["point"]])
+            _number_ranks(axes, histograms[drawn[0]["point"]], by_rank)
             letter(axes.xaxis.label, axis_name("level", drawn))
             letter(axes.yaxis.label, axis_name("density", drawn))
             letter(axes.set_title("", fontsize=9), code.name, sheet.panel_width_in - 1)
@@ -119,13 +121,18 @@ def _draw_ranks(axes: Axes, histogram: list[Row], style: dict[str, Any]) -> list
         # A line through bins of a cell or two would be a comb that hides the other curves.
         full = cells >= _FEWEST_CELLS_ON_LINE
         joined = full & (np.convolve(full, [1, 0, 1])[1:-1] > 0)
-        axes.plot(levels, np.where(joined, density, np.nan), **style)
+        own: dict[str, Any] = {"color": _rank_colour(bins[0])} | style
+        axes.plot(levels, np.where(joined, density, np.nan), **own)
         stray = (cells > 0) & ~joined
-        axes.plot(levels[stray], density[stray], ".", color=style["color"], markersize=2)
+        axes.plot(levels[stray], density[stray], ".", color=own["color"], markersize=2)
     return [each["cells"] / total / each["width"] for each in histogram]
 
 
-def _number_ranks(axes: Axes, histogram: list[Row]) -> None:
+def _rank_colour(row: Row) -> str:
+    return COLOURS[int(row["rank"]) % len(COLOURS)]
+
+
+def _number_ranks(axes: Axes, histogram: list[Row], coloured: bool) -> None:
     ranks = split(histogram, ["rank"])
     shown = spread(ranks, 16)
     middles = [np.average([b["level"] for b in s], weights=[b["cells"] for b in s]) for s in shown]
@@ -134,8 +141,9 @@ def _number_ranks(axes: Axes, histogram: list[Row]) -> None:
         if room < 0.02:
             break
         name = f"rank {bins[0]['rank']}" if room > 0.08 else str(bins[0]["rank"])
-        place = axes.get_xaxis_transform()
-        axes.text(float(middle), 0.995, name, transform=place, ha="center", va="top", fontsize=7.5)
+        place, colour = axes.get_xaxis_transform(), _rank_colour(bins[0]) if coloured else "black"
+        style: dict[str, Any] = {"ha": "center", "va": "top", "fontsize": 7.5, "color": colour}
+        axes.text(float(middle), 0.995, name, transform=place, **style)
     bottom, top = axes.get_ylim()
     axes.set_ylim(bottom, top * (top / bottom) ** 0.04)
 

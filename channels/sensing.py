@@ -1,5 +1,7 @@
 """How levels are read: perfectly or through a few voltages, and where thresholds go."""
 
+import itertools
+import math
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -14,6 +16,9 @@ from rankflash.codes.readout import Readout
 
 VoltageCount = Annotated[int, Field(ge=0, le=1023)]
 Placement = Literal["uniform", "tracking"]
+
+_FEW_MISREADS = 8  # with fewer, a sample hardly shows where two ranks cross
+_TAIL_CELLS = 256
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,13 @@ class LevelSample:
         found = [_valley(self.by_rank[k], lower, slack) for k, lower in enumerate(self.by_rank[1:])]
         return np.sort(np.array(found, np.float32))[::-1].copy()
 
+    @property
+    def shows_overlap(self) -> bool:
+        """Whether some two ranks cross often enough to show where the thresholds belong."""
+        pairs = itertools.pairwise(self.by_rank)
+        few = _FEW_MISREADS // 2
+        return any(upper[:few].max() <= lower[-few:].min() for upper, lower in pairs)
+
 
 def _valley(upper: Floats, lower: Floats, slack: int) -> float:
     # The best threshold has at most as many misreads as any other, which bounds the search.
@@ -50,9 +62,27 @@ def _valley(upper: Floats, lower: Floats, slack: int) -> float:
     values = np.unique(np.concatenate([upper[:reach], lower[-reach:]]))
     cuts = (values[1:] + values[:-1]) / 2 if values.size > 1 else values
     misread = np.searchsorted(upper, cuts) + lower.size - np.searchsorted(lower, cuts)
+    if not slack and misread.min() < _FEW_MISREADS and (crossing := _tails_meet(upper, lower)):
+        return crossing
     # The middle of all cuts that the sample cannot tell from the best is steadier than the best.
     good = cuts[misread <= max(misread.min() + np.sqrt(misread.min()), slack)]
     return float(good[0] + good[-1]) / 2
+
+
+def _tails_meet(upper: Floats, lower: Floats) -> float | None:
+    """Return where two ranks' densities would meet, if their facing tails are exponential."""
+    inner = min(_TAIL_CELLS, upper.size // 16, lower.size // 16)
+    outer = inner // 8
+    if not outer:
+        return None
+    high, low = float(upper[inner - 1]), float(lower[-inner])
+    # The distance over which each tail falls by a factor e.
+    falls = math.log(inner / outer)
+    above, below = (high - float(upper[outer - 1])) / falls, (float(lower[-outer]) - low) / falls
+    if not (above > 0 and below > 0 and high > low):
+        return None
+    skew = above * below * math.log(above / below)
+    return (high * below + low * above + skew) / (above + below)
 
 
 def uniform_voltages(count: int, window: tuple[float, float]) -> Floats:
@@ -83,6 +113,8 @@ class Sensor:
     def __init__(self, code: Code, thresholds: Floats | None = None) -> None:
         self.code = code
         self.thresholds = thresholds
+        self.is_extrapolated = False
+        """Whether the thresholds that set the error rate come from tails that never met."""
         self.on_last_wordline = self
         """The reader of a block's last wordline, whose levels lie lower."""
 

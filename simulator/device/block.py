@@ -73,6 +73,8 @@ class Block:
             )
         channel = {"preset": preset, "pe_cycles": pe_cycles} | keys
         self._flash = CHANNELS.build("flash", channel | _ONE_WORD)
+        if programming is None and code.reads_state:
+            programming = getattr(code, "programming", "push-up")
         self._rule = _checked(programming=programming, gap=gap)
         self.code = code
         self._word = _OneWord(code.decoder(decoder), Stream("block", Key("seed", int).check(seed)))

@@ -39,6 +39,7 @@ class FlashBlock:
         self.clock = AgeClock(self.env, device)
         self._resource = simpy.Resource(self.env)
         self._not_begun = 0
+        self._wear_at_start = flash.pe_cycles
         self._n = monitor.code.n
         self._per_line = device.words_per_wordline(self._n)
         shape = (self.wordlines, blocks * self._per_line, self._n)
@@ -67,6 +68,8 @@ class FlashBlock:
             raise InputError(
                 f"the workload {workload.registered_as!r} read nothing. Call block.read()."
             )
+        if self.cells.pe_cycles > self._wear_at_start:
+            self.monitor.tally.lower(negated_wear=-self.cells.pe_cycles)
         self.ledger.close(self.monitor.tally, costs=workload.rewrites)
 
     def finish(self, process: Process) -> Any:

@@ -20,6 +20,8 @@ Hours = Annotated[float, Field(ge=0, le=1e9)]
 Celsius = Annotated[float, Field(ge=-100, le=400)]
 Gap = Annotated[float, Field(ge=1e-6, le=1e6)]
 
+_ERASED_DEVIATIONS = 5.5  # one cell in fifty million lies higher
+
 WORKLOADS: "Registry[type[Workload]]" = Registry(
     "kind",
     "rankflash.simulator.device.workloads",
@@ -71,9 +73,17 @@ class Workload:
         gap = self.gap or device.rewrite_gap
         if device.levels and gap != 1:
             raise InputError(f"gap = {gap} does not apply to integer levels. Remove it.")
-        if rule != "fixed" and device.erase_mean + (code.m - 1) * gap > device.ceiling:
+        if rule != "fixed" and (top := _top_of_first_write(code, device, gap)) > device.ceiling:
             raise InputError(
-                f"gap = {gap} leaves no room for even one write of {code.m} ranks below the "
-                f"ceiling of {device.ceiling:g}. Lower gap, or raise rewrite_ceiling."
+                f"even the first write does not fit every word: {code.m} ranks at gap = {gap} can "
+                f"reach {top:.3g}, over the ceiling of {device.ceiling:g}. Lower gap, or raise "
+                "rewrite_ceiling."
             )
         return Programming(device, code.m, rule, gap)
+
+
+def _top_of_first_write(code: Code, device: Device, gap: float) -> float:
+    """Return the highest target in a long run: ranks stack on the highest of many erased cells."""
+    overshoot = device.rewrite_step * code.n / (code.n + code.m)  # the mean of a rank's largest
+    erased = device.erase_mean + _ERASED_DEVIATIONS * device.erase_sd
+    return erased + (code.m - 1) * gap + (code.m - 2) * overshoot

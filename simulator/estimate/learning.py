@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from rankflash.simulator.estimate.simulation import Simulation
 
 PILOT_CELLS = 2**22
+PILOT_STEPS = 40_000
+"""Reads and writes after which a pilot ends short, as on a small block with much traffic."""
 FIXED_SLACK = 32
 """Misreads of the pilot that a fixed threshold ignores. A fresh device's valleys are nearly empty,
 so a stray cell would otherwise place the threshold, and the aged error rates would hang on it.
@@ -61,6 +63,14 @@ def _sensor_for(simulation: "Simulation", without_last_wordline: bool = False) -
     sample = _sample(simulation, without_last_wordline)
     slack = FIXED_SLACK if code.thresholds == "fixed" else 0
     valleys = sample.valleys(slack) if known is None else known
+    sensor = _reader(simulation, valleys, sample)
+    tracks = known is None and code.thresholds == "tracking"
+    sensor.is_extrapolated = tracks and not sample.shows_overlap
+    return sensor
+
+
+def _reader(simulation: "Simulation", valleys: Floats, sample: LevelSample) -> Sensor:
+    code, resolution = simulation.code, simulation.channel.read_resolution
     thresholds = valleys if code.thresholds else None
     if not resolution.voltages:
         return Sensor(code, thresholds)
@@ -76,10 +86,12 @@ def _sample(simulation: "Simulation", without_last_wordline: bool) -> LevelSampl
     pilot = _Pilot(simulation.decoder, without_last_wordline)
     # The count of cells written bounds the time of a workload that reads little.
     written = 0
-    while max(written, pilot.cells_seen) < PILOT_CELLS or not pilot.reads:
+    is_spent = False
+    while not (is_spent and pilot.reads):
         simulation.run(pilot, simulation.units_at_once)
         written += simulation.units_at_once * simulation.unit_words * simulation.code.n
-        if written >= PILOT_CELLS and not pilot.reads:  # it may read the last wordline alone
+        is_spent = max(written, pilot.cells_seen) >= PILOT_CELLS or pilot.steps >= PILOT_STEPS
+        if is_spent and not pilot.reads:  # it may read the last wordline alone
             pilot.without_last_wordline = False
     levels, ranks = (np.concatenate(part) for part in zip(*pilot.reads, strict=True))
     return LevelSample(levels, ranks, simulation.code.m)
@@ -92,8 +104,16 @@ class _Pilot(Monitor):
         super().__init__(decoder, Sensor(decoder.code), Stream("pilot"))
         self.without_last_wordline = without_last_wordline
         self.reads: list[tuple[Floats, Ints]] = []
-        self.cells_seen = self._cells_kept = self._calls = 0
+        self.cells_seen = self._cells_kept = self._calls = self._draws = 0
         self._stride = 1
+
+    @property
+    def steps(self) -> int:
+        return self._calls + self._draws
+
+    def draw(self, words: int, state: Floats | None = None) -> tuple[Ints, Ints]:
+        self._draws += 1
+        return super().draw(words, state)
 
     def on_last_wordline(self) -> Monitor:
         return _Pilot(self.decoder) if self.without_last_wordline else self

@@ -8,6 +8,7 @@ from rankflash.simulator.estimate.rare.evidence import batches_of, estimate_of
 from rankflash.simulator.estimate.tally import Tally
 
 PAGE_BITS = 4096 * 8
+_EXTRAPOLATED = "the thresholds are extrapolated, and the best ones may give a lower rate"
 
 COLUMNS = (
     *("words", "errors", "detected", "bler", "bler_low", "bler_high"),
@@ -35,7 +36,8 @@ def summarise(tally: Tally, word_bits: float) -> dict[str, Any]:
     if batches_of(tally):
         # Its words were made to fail, so their counts of errors would mislead.
         found = estimate_of(tally)
-        warning = "; ".join(found.flags) or None
+        notes = [_EXTRAPOLATED] if tally["extrapolated_thresholds"] and found.rate else []
+        warning = "; ".join([*found.flags, *notes]) or None
         rates = _rate_columns((found.rate, found.low, found.high), word_bits)
         return rates | {"words": tally["words"], "estimator": "rare-event", "warning": warning}
     row: dict[str, Any] = {name: tally[name] for name in ("words", "errors", "detected")}

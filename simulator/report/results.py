@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 LEADING = ("code", "family", "n", "r", "d", "decoder", "bits_per_cell")
 TRAILING = ("ranks", "corrects", "decoder_reads", "unit")
+FITTED_WEAR = "fitted_wear"
+"""Describes a point, but is no column: the wear past which its erases take it out of the fit."""
 
 
 class Results:
@@ -29,7 +31,8 @@ class Results:
         rows = []
         for described, reached in self.points:
             measured = summarise(reached.tally, described["bits_per_cell"] * described["n"])
-            notes = filter(None, (described.get("warning"), measured.get("warning")))
+            worn = _wear_warning(described, reached)
+            notes = filter(None, (described.get("warning"), worn, measured.get("warning")))
             ending = {"stop": reached.stop or "interrupted", "warning": "; ".join(notes) or None}
             rows.append(described | measured | ending)
         return rows
@@ -55,6 +58,13 @@ class Results:
             f"{notes.count(note)} of {len(self.rows)} points: {note}"
             for note in dict.fromkeys(notes)
         ]
+
+
+def _wear_warning(described: dict[str, Any], reached: Checkpoint) -> str | None:
+    most = described.get(FITTED_WEAR, math.inf)
+    if -reached.tally.minima.get("negated_wear", 0) <= most:
+        return None
+    return f"beyond the device's fitted range: erases took pe_cycles past {most:g}"
 
 
 def write_results(folder: Path, results: Results, description: dict[str, Any]) -> list[Path]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rankflash.codes.code import Code
+from rankflash.codes.constructions.bch_cells import MAX_T
 from rankflash.codes.errors import InputError, located, match_name
 from rankflash.codes.keys import bind, keys_of
 from rankflash.codes.registry import DECODERS, FAMILIES
@@ -28,7 +29,7 @@ def build_codes(choices: list[Choice]) -> list[CodeChoice]:
     """Build each code, in the config's order."""
     plain = {i: _build(each) for i, each in enumerate(choices) if "match_rate" not in each.extras}
     rivals = list(plain.values())
-    return [plain.get(i) or _build(_matched(each, rivals)) for i, each in enumerate(choices)]
+    return [plain.get(i) or _build_matched(each, rivals) for i, each in enumerate(choices)]
 
 
 def _build(choice: Choice) -> CodeChoice:
@@ -60,8 +61,8 @@ def _build(choice: Choice) -> CodeChoice:
     return CodeChoice(choice.place, built, decoder.name, extension, columns)
 
 
-def _matched(choice: Choice, rivals: list[CodeChoice]) -> Choice:
-    """Return the choice with the largest `t` that stores as much as the code it names."""
+def _build_matched(choice: Choice, rivals: list[CodeChoice]) -> CodeChoice:
+    """Build the code with the largest `t` that stores as much as the code it names."""
     family: Any = FAMILIES[choice.part.name]
     with located(choice.place, "."):
         if not hasattr(family, "strongest_t"):
@@ -81,4 +82,11 @@ def _matched(choice: Choice, rivals: list[CodeChoice]) -> Choice:
         others = {name: key for name, key in keys_of(family).items() if name != "t"}
         t = {"t": family.strongest_t(min(rates[label]), **bind(others, choice.part.values))}
     part = replace(choice.part, values=choice.part.values | t)
-    return replace(choice, part=part, shown=choice.shown | t)
+    matched = _build(replace(choice, part=part, shown=choice.shown | t))
+    own, wanted = matched.columns["bits_per_cell"], min(rates[label])
+    if t["t"] == MAX_T and own > 1.02 * wanted:
+        matched.columns["warning"] = (
+            f"match_rate stops at the limit of t = {MAX_T}, so this code stores {own:.3g} bits a "
+            f"cell against {wanted:.3g}; lower n for a fair match"
+        )
+    return matched

@@ -11,6 +11,7 @@ from rankflash.codes.registry import FAMILIES, Registry
 from rankflash.simulator.device.workload import WORKLOADS
 from rankflash.simulator.device.workloads.trace import Trace
 from rankflash.simulator.estimate.estimator import Estimator
+from rankflash.simulator.report.results import FITTED_WEAR
 from rankflash.simulator.study.choices import Choice, check_size, expand
 from rankflash.simulator.study.code_choices import CODE_EXTRAS, CodeChoice, build_codes
 from rankflash.simulator.study.config import Config, Table
@@ -99,5 +100,9 @@ def _point(code: CodeChoice, condition: list[Setting], method: str) -> Point:
     if isinstance(channel, Flash) and workload is not None:
         columns["unit"] = channel.file.unit
         if beyond := channel.beyond_fit(workload.conditions(channel.device)):
-            columns["warning"] = f"beyond the device's fitted range: {', '.join(beyond)}"
+            note = f"beyond the device's fitted range: {', '.join(beyond)}"
+            columns["warning"] = "; ".join(filter(None, (columns.get("warning"), note)))
+        _, most_wear = channel.file.fitted_range.get("pe_cycles", (0, -1))
+        if channel.pe_cycles <= most_wear:
+            columns[FITTED_WEAR] = most_wear
     return Point(recipe, estimator, columns)

@@ -73,6 +73,13 @@ def test_match_rate_takes_the_largest_t_that_stores_as_much():
     assert stronger.bits_per_cell < table.bits_per_cell[1] <= table.bits_per_cell[0]
 
 
+def test_a_match_that_the_limit_on_t_spoils_says_so():
+    bch = {"family": "mlc-bch", "n": [255, 1023], "levels": 4, "match_rate": "ours"}
+    with pytest.warns(UserWarning, match="stores 1.33 bits a cell against 0.588"):
+        table = run(config([bch, GROUPING | {"label": "ours"}], GAUSSIAN, words=1), workers=1)
+    assert table.warning.notna().tolist() == [False, True, False]
+
+
 @pytest.mark.parametrize("name", experiments.config_names())
 def test_shipped_results_have_the_rows_of_their_configs(name, repository):
     points = sweep(load_config(name))
@@ -152,7 +159,7 @@ def test_a_users_device_file_works_as_the_preset_does(cli):
         ("workload.celsius=-300", "workload.celsius = -300"),
         ("workload.gap=0.1", "gap has no effect"),
         ("workload.programming=pushup", "Did you mean 'push-up'"),
-        ('workload={kind="rewrite", gap=5}', "no room for even one write"),
+        ('workload={kind="rewrite", gap=5}', "first write does not fit"),
         ('workload={kind="mixed", hours=1e9}', "the limit is"),
         ("stop.words=0", "stop.words = 0 is not allowed"),
         ("stop.error=5", "Did you mean 'errors'"),
@@ -240,7 +247,7 @@ def test_a_misspelt_experiment_gets_a_suggestion(cli):
             ),
             'Use "uniform"',
         ),
-        (config(GROUPING, flash(), {"kind": "rewrite", "gap": 1.5}), "first write does not fit"),
+        (config(GROUPING, flash(), {"kind": "rewrite", "gap": 0.93}), "can reach 6.21"),
         (config(GROUPING, flash(pe_cycles=range(999), leakage=range(999))), "998,001 points"),
     ],
 )

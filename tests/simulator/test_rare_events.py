@@ -110,6 +110,15 @@ def test_the_floor_that_fast_leakers_set(exact):
     assert_agrees(rare(*point, precision=0.5), truth)
 
 
+def test_thresholds_in_empty_valleys_are_near_the_best_and_say_so():
+    keys = {"pe_cycles": 100, "erase_sd": 0.2, "wordlines": 1}
+    code = {"family": "mlc-bch", "n": 16, "levels": 4, "t": 1}
+    with pytest.warns(UserWarning, match="thresholds are extrapolated"):
+        row = rare(code, flash("leakage", "telegraph", **keys), {"hours": 24})
+    # The laws integrated numerically, at the thresholds 3.585, 2.99 and 2.49 that minimise it.
+    assert row.bler == pytest.approx(4.45e-15, rel=2 * (row.bler_high / row.bler - 1) + 0.05)
+
+
 def test_flash_with_every_mechanism_and_coarse_reads():
     channel = flash(pe_cycles=10_000, wordlines=3, read_voltages=15, fast_leakers=20)
     point = SMALL_GROUPING | {"r": 3}, channel, {"hours": 8766, "reads": 1000}

@@ -217,6 +217,32 @@ def test_a_block_warns_once_it_leaves_the_fitted_range():
         block.read()
 
 
+@pytest.mark.filterwarnings("ignore:.*fitted range")
+def test_wear_gained_in_service_counts_against_the_fitted_range():
+    # The chip was measured up to 8,000 cycles, and each of about 50 writes adds one.
+    channel = flash(preset="mlc-20nm", pe_cycles=[7800, 7990], wordlines=2, cells_per_wordline=8)
+    workload = {"kind": "mixed", "programming": "fixed", "hours": 50, "writes_per_hour": 1}
+    table = run(config(uncoded(8, 2), channel, workload, words=100), workers=1)
+    assert ["past 8000" in str(note) for note in table.warning] == [False, True]
+
+
+def test_a_block_programs_a_rewrite_code_by_its_own_rule():
+    block = Block(make_code("rewrite", n=6, r=2), preset="ideal", levels=8)
+    for message in range(8 - 2):
+        block.write(message)
+        assert block.read().message == message
+    assert block.erases == 0
+
+
+def test_the_pilot_of_a_small_busy_block_ends_early(monkeypatch):
+    monkeypatch.setattr("rankflash.simulator.estimate.learning.PILOT_STEPS", 2000)
+    monkeypatch.setattr("rankflash.simulator.estimate.learning.PILOT_CELLS", 10**15)
+    code = {"family": "mlc-bch", "n": 64, "levels": 4, "t": 2}
+    channel = flash(pe_cycles=1000, wordlines=4, cells_per_wordline=64)
+    row = one_row(code, channel, {"kind": "mixed", "hours": 100, "reads_per_hour": 5}, words=2000)
+    assert row.cell_error_rate < 0.01
+
+
 @pytest.mark.parametrize("key", ["wordlines", "cells_per_wordline"])
 def test_a_block_refuses_a_size(key):
     with pytest.raises(ValueError, match=f"{key} does not apply"):

@@ -34,7 +34,10 @@ class RareEvent(Estimator):
             counts, plan = self._by_count
             return counts.run_batch(plan, stream)
         pairs = zip(self._models, self._plans, strict=True)
-        return evidence.record_repeat([_part(model, plan, stream) for model, plan in pairs])
+        tally = evidence.record_repeat([_part(model, plan, stream) for model, plan in pairs])
+        if self.simulation.sensor.is_extrapolated:
+            tally.add(extrapolated_thresholds=1)
+        return tally
 
     @cached_property
     def _by_count(self) -> tuple[Counts, CountPlan] | None:

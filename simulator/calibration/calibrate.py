@@ -68,6 +68,10 @@ def _with_stated_ranks(data: Measurements, ranks: int | None) -> Measurements:
         raise InputError("--ranks is for level data. Give error rates the columns n and r.")
     if not 2 <= ranks <= MAX_RANKS:
         raise InputError(f"--ranks {ranks} cannot be fitted. Give 2 to {MAX_RANKS}.")
+    if data.ranks not in (None, ranks):
+        raise InputError(
+            f"--ranks {ranks} contradicts the data's words of {data.ranks} ranks. Remove it."
+        )
     return data.with_ranks(ranks)
 
 

@@ -14,7 +14,11 @@ from rankflash.channels.device import Level
 from rankflash.channels.flash import Flash
 from rankflash.codes.errors import InputError, either, require_divides
 from rankflash.codes.keys import CellCount, Key, PositiveCount, Share, keys_of
-from rankflash.simulator.calibration.own_results import check_own_results, is_own_results
+from rankflash.simulator.calibration.own_results import (
+    check_even_ranks,
+    check_own_results,
+    is_own_results,
+)
 from rankflash.simulator.device.workloads.retention import Retention
 from rankflash.simulator.report.csv_input import InputTable, Record, read_table
 
@@ -37,6 +41,7 @@ _KEYS = {
     "r": Key("r", CellCount),
     "words": Key("words", PositiveCount),
 }
+_RANKS = Key("ranks", Annotated[int, Field(ge=2, le=MAX_RANKS)])
 _OTHER_NAMES = {
     "channel.pe_cycles": "pe_cycles",
     "p/e_cycles": "pe_cycles",
@@ -200,13 +205,21 @@ def _with_conditions_of_points(path: Path, table: InputTable) -> InputTable:
         return table
     results = _read(path.with_name("results.csv"))
     check_own_results(results, fits_rates=False)
-    shared = [name for name in (*_STRESSES, "n", "r") if name in results.columns]
+    shared = [name for name in _STRESSES if name in results.columns]
     point = Key("point", Annotated[int, Field(ge=0, lt=len(results.rows))])
-    rows = []
+    rows, points = [], {}
     for row in table.rows:
-        source = results.rows[_checked(row, point, row.required("point"))]
-        rows.append(replace(row, cells={name: source.text(name) for name in shared} | row.cells))
-    return InputTable([*shared, *(name for name in table.columns if name != "point")], rows)
+        index = _checked(row, point, row.required("point"))
+        source = points[index] = results.rows[index]
+        cells = {name: source.text(name) for name in (*shared, "n", "r")}
+        if source.text("ranks"):
+            # Levels depend only on the number of ranks, and not every code has an r to give it.
+            cells |= {"n": str(_checked(source, _RANKS, source.required("ranks"))), "r": "1"}
+        rows.append(replace(row, cells=cells | row.cells))
+    if is_own_results(results):
+        check_even_ranks(points, path.with_name("level_histogram.csv"))
+    columns = [*shared, "n", "r", *(name for name in table.columns if name != "point")]
+    return InputTable(columns, rows)
 
 
 def _ignored_columns(path: Path, table: InputTable, used: list[str]) -> list[str]:

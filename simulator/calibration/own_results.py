@@ -1,12 +1,17 @@
 """A run's own results.csv as measurements: which runs the fit can stand for."""
 
-from rankflash.simulator.report.csv_input import InputTable
+from collections import defaultdict
+from pathlib import Path
+
+from rankflash.simulator.report.csv_input import InputTable, Record, read_table
 
 _REQUIRED = {
     "channel.model": "flash",
     "workload.kind": "retention",
     "workload.programming": "fixed",
 }
+# How far a rank may be from its even share of the cells; the fitted coupling errs with it.
+_UNEVEN = 0.1
 
 
 def is_own_results(table: InputTable) -> bool:
@@ -32,5 +37,34 @@ def check_own_results(table: InputTable, fits_rates: bool) -> None:
         if fits_rates and (coarse or not row.text("r")):
             raise row.error(
                 "only the error rates of equal ranks, sorted after a perfect read, can be fitted. "
-                "Give the run's levels.csv, or run an uncoded word without read_voltages."
+                "Run an uncoded word of n and r without read_voltages, or give the run's "
+                "levels.csv if its ranks hold about as many cells each."
+            )
+
+
+def check_even_ranks(points: dict[int, Record], histogram: Path) -> None:
+    """Raise unless each rank is as likely as any other, which the fit assumes of neighbours."""
+    doubtful = {
+        point: row
+        for point, row in points.items()
+        if not row.text("r") and row.text("family") != "mlc-bch"
+    }
+    if not doubtful:
+        return
+    if not histogram.is_file():
+        raise next(iter(doubtful.values())).error(
+            f"the ranks may differ in size, and {histogram} is not there to tell. "
+            "Keep it beside the run's levels.csv."
+        )
+    cells: dict[tuple[float, float], float] = defaultdict(float)
+    for row in read_table(histogram, ("point", "rank", "cells")).rows:
+        cells[row.required("point"), row.required("rank")] += row.required("cells")
+    for point, row in doubtful.items():
+        counts = [cells[point, rank] for rank in range(int(row.required("ranks")))]
+        shares = [count / max(1, sum(counts)) for count in counts]
+        if any(abs(share * len(shares) - 1) > _UNEVEN for share in shares):
+            raise row.error(
+                f"the ranks hold {min(shares):.0%} to {max(shares):.0%} of the cells, but the fit "
+                "takes each to be as likely in a neighbouring cell. Run a word of equal ranks, "
+                "like an uncoded one of n and r."
             )

@@ -80,6 +80,13 @@ def _from_base(base: Device, data: Measurements) -> Start:
             f"line {highest.line} has rank {least - 1}, but the {data.ranks} ranks are counted "
             "from 0. Number them from 0, the highest level."
         )
+    lowest = min(each.target.rank or 0 for each in data.observations)
+    if lowest and not data.ranks:
+        raise InputError(
+            f"the ranks start at {lowest}, so either rank 0 was not measured or they are not "
+            "counted from 0. Renumber them from 0, the highest level, or give --ranks if the "
+            "highest levels are missing."
+        )
     means = _freshest(data, "mean")
     if (np.diff(list(means.values())) >= 0).any():
         raise InputError(
@@ -88,7 +95,8 @@ def _from_base(base: Device, data: Measurements) -> Start:
         )
     for m in [data.ranks] if data.ranks else [max(own, least), least]:
         if _resembles(base, data.with_ranks(m)):
-            return Start(base, _with_ranks(data, m))
+            settled = _with_ranks(data, m)
+            return Start(base, settled) if m == own else _replanned(base, settled, bool(means))
     if len(means) < 2:
         raise InputError(
             "the one measured level is far from the base's, and gives no scale of its own. "
@@ -130,6 +138,15 @@ def _likely_ranks(least: int, means: dict[int, float], spreads: dict[int, float]
     sizes = np.array(list(spreads.values())) if least - 1 in spreads and len(spreads) > 1 else gaps
     looks_erased = sizes.size > 1 and sizes[-1] > _ERASED_WIDTH * np.median(sizes[:-1])
     return least if looks_erased else 2 ** math.ceil(math.log2(least))
+
+
+def _replanned(base: Device, data: Measurements, has_means: bool) -> Start:
+    """The base spreads other ranks evenly and caps their step, so neither could be fitted."""
+    assert data.ranks is not None
+    levels, step = base.level_plan(data.ranks)
+    verify = tuple(float(f"{level:.6g}") for level in levels[::-1])
+    device = replace(base, verify=verify, step=float(f"{step:.6g}"))
+    return Start(device, data, ("verify",) if has_means else ())
 
 
 def _redrawn(

@@ -23,7 +23,8 @@ def command(
         list[str] | None, typer.Option(metavar="NAME[=VALUE]", help="Holds this constant.")
     ] = None,
     ranks: Annotated[
-        int | None, typer.Option(help="How many ranks the cells of level data have.")
+        int | None,
+        typer.Option(help="How many ranks level data have; needed if rank 0 is missing."),
     ] = None,
     description: Annotated[str | None, typer.Option(help="One line for the device file.")] = None,
 ) -> None:

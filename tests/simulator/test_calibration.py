@@ -217,3 +217,25 @@ def test_levels_in_other_units_without_the_erased_one_get_a_plan_of_their_own():
     fit = fit_device(data, PLANAR)
     assert len(fit.device.verify) == 7 and fit.file.status["erase_mean"] == "assumed"
     assert fit.predicted == pytest.approx(fit.data.merged(), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("verify", "step"),
+    [((2.55, 2.8, 3.0, 3.27, 3.45, 3.73, 3.93), 0.15), ((2.6, 3.4), 0.2), ((2.7,), 0.25)],
+)
+def test_other_ranks_in_the_bases_window_get_a_plan_of_their_own(verify, step):
+    m = len(verify) + 1
+    grid = itertools.product((24, 8760), ("mean", "sd"), range(m))
+    targets = [Target(Condition(1000, hours, m=m), *what) for hours, *what in grid]
+    values = predict(targets, Flash(verify=list(verify), step=step).device)
+    data = Measurements([Observation(*each) for each in values.items()], ranks=m)
+    fit = fit_device(data, PLANAR, ["step"])
+    assert fitted(fit.file)["verify"] == pytest.approx(verify, abs=0.003)
+    assert fitted(fit.file)["step"] == pytest.approx(step, rel=0.02)
+    assert fit.file.unit == "V"
+
+
+def test_the_highest_rank_may_be_missing_if_the_ranks_are_stated():
+    targets = [Target(Condition(1000), "mean", rank) for rank in (1, 2, 3)]
+    means = [Observation(*each) for each in predict(targets, Flash().device).items()]
+    assert starting_point(Flash().device, Measurements(means, ranks=4), {}).device == Flash().device

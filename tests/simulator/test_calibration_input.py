@@ -4,6 +4,7 @@ import pytest
 from experiment_helpers import config, flash, uncoded
 
 from rankflash.simulator import run
+from rankflash.simulator.calibration.calibrate import calibrate
 from rankflash.simulator.calibration.measurements import (
     MAX_CONDITIONS,
     RATE,
@@ -14,6 +15,11 @@ from rankflash.simulator.calibration.measurements import (
 
 RATES = "pe_cycles,hours,cell_error_rate\n100,24,1e-4\n"
 LEVELS = "pe_cycles,rank,mean,sd\n100,0,3.9,0.1\n"
+FROM_ONE = "rank,mean\n1,3.9\n2,3.3\n3,2.7\n4,1.4\n"
+
+
+def unequal(*sizes):
+    return {"family": "uncoded", "multiplicities": list(sizes)}
 
 
 def test_a_spreadsheets_file_reads_like_a_clean_one(tmp_path):
@@ -54,6 +60,7 @@ def test_a_remark_under_the_table_changes_nothing(tmp_path):
         (LEVELS + "100,1.5,3.3,0.1", "line 3: rank = 1.5"),
         (LEVELS + "100,1,4.5,0.1", "does not fall as the rank rises"),
         (LEVELS.replace("3.9", "390"), "gives no scale"),
+        (FROM_ONE, "Renumber them from 0, the highest level, or give --ranks"),
         ("point,rank,mean\n0,0,3.9", "results.csv"),
     ],
     ids=lambda value: value[-30:],
@@ -103,6 +110,8 @@ def test_a_runs_own_table_is_read_without_a_reads_column(tmp_path, no_figures):
         (uncoded(64, 16), {"leakage": [1, 2]}, {}, "results", "channel.leakage varies"),
         (uncoded(64, 16), {"leakage": [1, 2]}, {}, "levels", "channel.leakage varies"),
         (uncoded(64, 16), {}, {"kind": "rewrite"}, "levels", "Use retention"),
+        (unequal(4, 8, 8, 44), {}, {}, "levels", "6% to 69% of the cells"),
+        (unequal(4, 8, 8, 44), {}, {}, "results", "equal ranks"),
     ],
 )
 def test_a_run_that_the_fit_cannot_stand_for_is_refused(
@@ -111,3 +120,26 @@ def test_a_run_that_the_fit_cannot_stand_for_is_refused(
     run(config(code, flash(pe_cycles=900, **channel), workload, words=1), workers=1, out=tmp_path)
     with pytest.raises(ValueError, match=message):
         read_measurements(tmp_path / f"{file}.csv")
+
+
+@pytest.mark.parametrize(
+    ("code", "m"),
+    [
+        ({"family": "mlc-bch", "n": 63, "levels": 8, "t": 1}, 8),
+        ({"family": "rank-bch", "n": 255, "levels": 4, "t": 2}, 4),
+        (unequal(21, 21, 22), 3),
+    ],
+)
+def test_the_levels_of_nearly_equal_ranks_are_read_with_their_number(tmp_path, no_figures, code, m):
+    run(config(code, flash(pe_cycles=900), {"hours": 24}, words=1), workers=1, out=tmp_path)
+    data = read_measurements(tmp_path / "levels.csv")
+    assert (data.ranks, data.conditions) == (m, [Condition(900, 24, m=m)])
+    with pytest.raises(ValueError, match=f"contradicts the data's words of {m} ranks"):
+        calibrate(tmp_path / "levels.csv", tmp_path / "chip.toml", ranks=16)
+
+
+def test_ranks_of_unknown_size_are_refused(tmp_path, no_figures):
+    run(config(unequal(21, 21, 22), flash(), {"hours": 24}, words=1), workers=1, out=tmp_path)
+    (tmp_path / "level_histogram.csv").unlink()
+    with pytest.raises(ValueError, match="Keep it beside"):
+        read_measurements(tmp_path / "levels.csv")

@@ -1,5 +1,6 @@
 """`rankflash merge`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,8 @@ def command(
     from rankflash.simulator.report.terminal import print_results
     from rankflash.simulator.study.merge import merge
 
-    results, files, seeds = merge(folders, out)
+    results, files, seeds, warnings = merge(folders, out)
     print_results(results, files)
-    print(f"Seeds pooled: {', '.join(map(str, seeds))}")
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(f"Seeds pooled: {', '.join(map(str, seeds)) or 'none, as no point has two seeds'}")

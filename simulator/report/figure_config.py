@@ -19,6 +19,7 @@ from rankflash.simulator.report.columns import (
 )
 from rankflash.simulator.report.lettering import file_stem
 from rankflash.simulator.report.overlay import read_overlay
+from rankflash.simulator.report.row_identity import suffix_of
 
 Figure = dict[str, Any]
 """A checked figure, as plain data."""
@@ -90,6 +91,9 @@ def configured_charts(figures: list[Figure], rows: list[Row]) -> Iterator[NamedC
 
 def selected(rows: list[Row], where: Mapping[str, list[Any]]) -> list[Row]:
     def meets(row: Row, column: str, wanted: list[Any]) -> bool:
+        label = str(row.get("code"))
+        if column == "code" and label.removesuffix(suffix_of(label)) in wanted:
+            return True
         # A column that mixes numbers and words is read back from its file as words.
         return row.get(column) in [*wanted, *map(str, wanted)]
 

@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -27,6 +28,7 @@ from rankflash.simulator.report.comparison import Comparison
 from rankflash.simulator.report.comparison_text import crossing_sections, ranking_sections
 from rankflash.simulator.report.figures import chart_drawings, drawings, save_drawings
 from rankflash.simulator.report.marks import reading
+from rankflash.simulator.report.reproduction import merged_configs, portable, portable_words
 from rankflash.simulator.report.series import other_conditions, spread
 from rankflash.simulator.report.sheet import Entry
 from rankflash.simulator.report.tables import write_whole
@@ -49,7 +51,7 @@ def write_report(comparison: Comparison) -> Path:
         crossings=crossing_sections(comparison),
         figures=_embedded_figures(comparison),
         decoders=list({row["name"]: _decoder_line(row) for row in rows}.values()),
-        config=config_text(run.description.get("config") or {}),
+        configs=_configs(run.description),
         commands=_commands(comparison),
         versions=run.description.get("versions") or {},
     )
@@ -67,10 +69,18 @@ def _decoder_line(row: Row) -> dict[str, str]:
     }
 
 
+def _configs(description: dict[str, Any]) -> list[tuple[str, str]]:
+    if runs := description.get("runs"):
+        return [(names, config_text(config)) for names, config in merged_configs(runs)]
+    config = description.get("config")
+    return [("", config_text(portable(config)))] if config else []
+
+
 def _commands(comparison: Comparison) -> str:
-    run = comparison.run.description.get("command") or "rankflash run config.toml"
-    if " --out " not in run:  # a merge names its folder already
-        run += " --out DIR"
+    description = comparison.run.description
+    run = description.get("command") or "rankflash run config.toml"
+    if "seeds" not in description:  # a merge names its folders already
+        run = shlex.join([*portable_words(run), "--out", "DIR"])
     target = "" if comparison.target is None else f" --target {comparison.target}"
     return f"{run}\nrankflash compare {run.rpartition(' --out ')[2]}{target}"
 

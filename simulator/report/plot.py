@@ -12,6 +12,7 @@ from rankflash.simulator.report.chart import Chart, draw_chart
 from rankflash.simulator.report.columns import Row, is_text_column
 from rankflash.simulator.report.figure_config import chart_of, check_figure
 from rankflash.simulator.report.lettering import letter
+from rankflash.simulator.report.row_identity import identified
 from rankflash.simulator.report.saved_run import read_run
 from rankflash.simulator.report.scales import Scale
 from rankflash.simulator.report.sheet import WIDTH_IN, Entry, legend_below, make_legend
@@ -69,7 +70,7 @@ def _frame_rows(table: "pd.DataFrame") -> list[Row]:
     if table.empty:
         raise InputError("the table has no rows. Check how it was filtered.")
     records = table.astype(object).where(table.notna(), None).to_dict("records")
-    return [
+    rows = [
         {"code": None}
         | {
             str(column): str(value) if value is not None and is_text_column(str(column)) else value
@@ -77,6 +78,7 @@ def _frame_rows(table: "pd.DataFrame") -> list[Row]:
         }
         for record in records
     ]
+    return identified(rows, {})
 
 
 def _draw(chart: Chart, axes: Axes) -> list[Entry]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from rankflash.codes.errors import InputError
 from rankflash.simulator.report.columns import Row, is_text_column
+from rankflash.simulator.report.row_identity import identified
 from rankflash.simulator.report.tables import unguard_text
 
 _REQUIRED = ("code", "family", "n", "decoder", "bits_per_cell", "bler", "bler_low", "bler_high")
@@ -20,7 +21,8 @@ _REWRITE = "Run the experiment again to rewrite it."
 class SavedRun:
     folder: Path
     rows: list[Row]
-    """The rows of results.csv, each with its number as `point`. An empty cell is None."""
+    """The rows of results.csv, each with its number as `point`. An empty cell is its key's
+    fixed default, or else None."""
     description: dict[str, Any]
     """What run.json holds, or nothing if the folder lacks it."""
 
@@ -53,7 +55,8 @@ def read_run(folder: Path) -> SavedRun:
     for column in records[0][1]:
         for row, value in zip(rows, _column_values(path, column, records), strict=True):
             row[column] = value
-    return SavedRun(path.parent, rows, _description(path.with_name("run.json")))
+    description = _description(path.with_name("run.json"))
+    return SavedRun(path.parent, identified(rows, description), description)
 
 
 def _records(path: Path) -> Iterator[tuple[int, dict[str, str]]]:

@@ -15,6 +15,7 @@ from rankflash.simulator.report.columns import (
     setting_text,
     short_name,
 )
+from rankflash.simulator.report.row_identity import suffix_of
 
 Item = TypeVar("Item")
 Name = TypeVar("Name", bound=Hashable)
@@ -159,7 +160,7 @@ def _codes_along(rows: Sequence[Row], x: str) -> list[Series]:
     def name(row: Row) -> str:
         label = row["code"] or ""
         if label != _stem(row) and spelt.search(label):
-            label = spelt.sub("", label).removesuffix(" ()")
+            label = spelt.sub("", label).replace(" ()", "", 1)
         elif len(labels[_stem(row)]) > 1:
             label = _stem(row)
         return _joined([label, "" if x == "decoder" else _decoder(row)])
@@ -170,7 +171,8 @@ def _codes_along(rows: Sequence[Row], x: str) -> list[Series]:
 def _stem(row: Row) -> str:
     """Return the user's label, or the family if the label is the default one."""
     label, family = row.get("code") or "", row.get("family")
-    return str(family) if label.startswith(f"{family} (") and "=" in label else label
+    is_default = label.startswith(f"{family} (") and "=" in label
+    return f"{family}{suffix_of(label)}" if is_default else label
 
 
 def _decoder(row: Row) -> str:

@@ -32,7 +32,8 @@ def ranks_by_level(levels: Floats, rank_at: Ints) -> Ints:
     if 2 * missed > len(levels):
         return _ranks_by_sorting(levels, rank_at)
     if missed:
-        ranks[left] = _ranks_by_sorting(levels[left], rank_at)
+        (rows,) = left.nonzero()
+        ranks[rows] = _ranks_by_sorting(levels.take(rows, axis=0), rank_at)
     return ranks
 
 

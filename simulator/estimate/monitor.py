@@ -120,7 +120,10 @@ def _outcomes(decoded: Ints, tokens: Ints, gave_up: Flags) -> Outcomes:
 
 @kernel
 def _differences(a: Ints, b: Ints) -> int:
-    count = np.int32(0)
-    for cell in range(a.size):
-        count = np.int32(count + (a[cell] != b[cell]))
-    return int(count)
+    total = 0
+    for start in range(0, a.size, 2**14):  # in runs short enough to count in 16-bit lanes
+        mine, theirs, count = a[start : start + 2**14], b[start:], np.int16(0)
+        for cell in range(mine.size):
+            count = np.int16(count + (mine[cell] != theirs[cell]))
+        total += int(count)
+    return total

@@ -26,6 +26,7 @@ bench: .venv/.bench
 results: .venv/.run
 	for config in $(filter-out %/quick.toml,$(wildcard experiments/*.toml)); do $(BIN)/rankflash run $$config || exit; done
 	for name in table-1 rate-distance chips; do $(BIN)/rankflash run $$name || exit; done
+	$(BIN)/rankflash compare results/head-to-head --target 0.1 > /dev/null
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rankflash needs Python 3.11 or later: try make PYTHON=python3.11")'

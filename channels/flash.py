@@ -15,6 +15,8 @@ from rankflash.codes.code import Code
 from rankflash.codes.errors import InputError
 from rankflash.codes.keys import Key, keys_of, parameter_keys
 
+BEYOND_FIT = "beyond the device's fitted range"
+
 
 class Flash(Channel):
     """A block of cells whose charge moves. Each constant of the device file is a key too."""
@@ -65,11 +67,12 @@ class Flash(Channel):
                 f"Set levels to {code.m} or more."
             )
 
-    def beyond_fit(self, conditions: dict[str, float]) -> list[str]:
-        """Describe each condition that lies outside the range the device was fitted over."""
+    def beyond_fit(self, conditions: dict[str, float]) -> str | None:
+        """Return a warning of the conditions outside the range the device was fitted over."""
         values = {"pe_cycles": self.pe_cycles} | conditions
-        return [
+        beyond = [
             f"{name} outside {low:g} to {high:g}"
             for name, (low, high) in self.file.fitted_range.items()
             if name in values and not low <= values[name] <= high
         ]
+        return f"{BEYOND_FIT}: {', '.join(beyond)}" if beyond else None

@@ -43,7 +43,7 @@ class LevelSample:
 
         Up to `slack` misreads in a valley count as none.
         """
-        found = [_valley(self.by_rank[k], lower, slack) for k, lower in enumerate(self.by_rank[1:])]
+        found = [_valley(upper, lower, slack) for upper, lower in itertools.pairwise(self.by_rank)]
         return np.sort(np.array(found, np.float32))[::-1].copy()
 
     @property

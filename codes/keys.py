@@ -54,6 +54,16 @@ class Key:
     def choices(self) -> list[str]:
         return [part for part in self._parts if isinstance(part, str)]
 
+    def shown(self, value: Any) -> Any:
+        """Return `value` as a cell of results, which hold no absolute paths."""
+        if isinstance(value, list | tuple):
+            return " ".join(str(self.shown(each)) for each in value)
+        if self.takes_path and value is not None:
+            return Path(value).name if Path(value).is_absolute() else Path(value).as_posix()
+        if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+            return int(value)
+        return value if isinstance(value, int | float | None) else str(value)
+
     def check(self, value: Any) -> Any:
         """Return `value` as this key's type, or raise an error that says what is allowed."""
         try:

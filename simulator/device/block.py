@@ -21,6 +21,7 @@ from rankflash.codes.metrics import order_distance
 from rankflash.codes.representations import Word, as_index
 from rankflash.codes.stream import Stream
 from rankflash.simulator.device.flash_block import FlashBlock
+from rankflash.simulator.device.workload import rewriting_rule
 from rankflash.simulator.device.workloads.retention import Retention
 from rankflash.simulator.estimate.monitor import GAVE_UP, Monitor, Outcomes
 from rankflash.simulator.estimate.simulation import Simulation
@@ -74,7 +75,7 @@ class Block:
         channel = {"preset": preset, "pe_cycles": pe_cycles} | keys
         self._flash = CHANNELS.build("flash", channel | _ONE_WORD)
         if programming is None and code.reads_state:
-            programming = getattr(code, "programming", "push-up")
+            programming = rewriting_rule(code)
         self._rule = _checked(programming=programming, gap=gap)
         self.code = code
         self._word = _OneWord(code.decoder(decoder), Stream("block", Key("seed", int).check(seed)))
@@ -122,7 +123,7 @@ class Block:
         self._word.sensor = Simulation(self._word.decoder, twin, history).sensor
         self._block.finish(self._block.read())
         if beyond := twin.beyond_fit(history.conditions(twin.device)):
-            warnings.warn(f"beyond the device's fitted range: {', '.join(beyond)}", stacklevel=2)
+            warnings.warn(beyond, stacklevel=2)
         return self._word.last_read
 
 

@@ -62,7 +62,7 @@ class Workload:
         """Return how this code is programmed, or raise if it cannot be."""
         rule = self.programming or "fixed"
         if self.programming is None and self.rewrites and not code.thresholds:
-            rule = getattr(code, "programming", "push-up")
+            rule = rewriting_rule(code)
         if self.gap is not None and self.programming is None and not self.rewrites:
             raise InputError('gap has no effect on fixed levels. Set programming = "push-up".')
         if code.thresholds and rule != "fixed":
@@ -80,6 +80,11 @@ class Workload:
                 "rewrite_ceiling."
             )
         return Programming(device, code.m, rule, gap)
+
+
+def rewriting_rule(code: Code) -> Rule:
+    """Return how a code writes over its data, unless told otherwise."""
+    return getattr(code, "programming", "push-up")
 
 
 def _top_of_first_write(code: Code, device: Device, gap: float) -> float:

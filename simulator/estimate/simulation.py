@@ -5,9 +5,7 @@ from functools import cached_property
 from rankflash.channels.channel import Channel
 from rankflash.channels.flash import Flash
 from rankflash.channels.laws.programming import Programming
-from rankflash.channels.sensing import (
-    Sensor,
-)
+from rankflash.channels.sensing import Sensor
 from rankflash.codes.decoder import Decoder
 from rankflash.codes.errors import InputError
 from rankflash.simulator.device.flash_block import FlashBlock

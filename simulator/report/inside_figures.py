@@ -129,7 +129,7 @@ def _draw_ranks(axes: Axes, histogram: list[Row], style: dict[str, Any]) -> list
 
 
 def _rank_colour(row: Row) -> str:
-    return COLOURS[int(row["rank"]) % len(COLOURS)]
+    return str(series_style(int(row["rank"]))["color"])
 
 
 def _number_ranks(axes: Axes, histogram: list[Row], coloured: bool) -> None:

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rankflash.channels.flash import BEYOND_FIT
 from rankflash.simulator.estimate.side_tables import SIDE_TABLES
 from rankflash.simulator.estimate.summary import COLUMNS, summarise
 from rankflash.simulator.report.tables import write_csv, write_whole
@@ -64,7 +65,7 @@ def _wear_warning(described: dict[str, Any], reached: Checkpoint) -> str | None:
     most = described.get(FITTED_WEAR, math.inf)
     if -reached.tally.minima.get("negated_wear", 0) <= most:
         return None
-    return f"beyond the device's fitted range: erases took pe_cycles past {most:g}"
+    return f"{BEYOND_FIT}: erases took pe_cycles past {most:g}"
 
 
 def write_results(folder: Path, results: Results, description: dict[str, Any]) -> list[Path]:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from rankflash.channels.device import Device
@@ -36,20 +35,11 @@ def fixed_defaults(cls: Any) -> dict[str, Any]:
     # A constant that is left out comes from the device file, whatever its key declares.
     from_file = keys_of(Device).keys() - parameter_keys(cls) if issubclass(cls, Flash) else ()
     return {
-        name: _as_cell(key.default)
+        name: cell
         for name, key in keys_of(cls).items()
-        if name not in from_file and key.default is not REQUIRED and key.default is not None
+        if name not in from_file and key.default is not REQUIRED
+        if (cell := key.shown(key.default)) not in (None, "")
     }
-
-
-def _as_cell(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return " ".join(str(_as_cell(each)) for each in value) or None
-    if isinstance(value, Path):
-        return value.name if value.is_absolute() else value.as_posix()
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    return value if isinstance(value, int | float) else str(value)
 
 
 def default_cells(row: Row, plugins: Defaults) -> Row:

@@ -66,7 +66,7 @@ def expand(
         for setting in itertools.product(*swept.values()):
             pairs = dict(zip(swept, setting, strict=True))
             values = {key: value for key, value in pairs.items() if key in keys}
-            shown = {key: _shown(keys[key], value) for key, value in values.items()}
+            shown = {key: keys[key].shown(value) for key, value in values.items()}
             for key, value in values.items():
                 if keys[key].takes_path and value is not None:
                     path = values[key] = _located(cls, value, folder)
@@ -107,13 +107,3 @@ def _located(cls: Any, value: Any, folder: Path) -> Any:
     if hasattr(cls, "locate"):
         return str(cls.locate(Path(value), folder))
     return str(folder / user_path(value))
-
-
-def _shown(key: Key, value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return " ".join(str(_shown(key, each)) for each in value)
-    if key.takes_path and value is not None:
-        return Path(value).name if Path(value).is_absolute() else Path(value).as_posix()
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        return int(value)
-    return value if isinstance(value, int | float | None) else str(value)

@@ -73,7 +73,8 @@ def run_config(
 ) -> Outcome:
     started = time.time()
     points = sweep(config)
-    description = describe_run(config, _checked_figures(config, points), command)
+    figures = _checked_figures(config, points)
+    description = {} if out is None else describe_run(config, points, figures, command)
     with closing(_pool(workers, scheduler)) as pool, writing(out) as store:
         jobs = _jobs(config, points, store)
         store.set_rows([(point.recipe.key, point.columns) for point in points])

@@ -50,10 +50,10 @@ class Part:
                 paths.setdefault(name, default)
         content = instance.content
         if content is None:
-            content = {name: _file_digest(path) for name, path in paths.items() if path}
+            content = {name: file_digest(path) for name, path in paths.items() if path}
         elif self.extension:
             # A plug-in may inherit `content`, which then says nothing of the files that it adds.
-            files = {name: _file_digest(p) for name, p in paths.items() if p and not _is_name(p)}
+            files = {name: file_digest(p) for name, p in paths.items() if p and not _is_name(p)}
             content = [content, files] if files else content
         return _digest([self.name, given, content, self.extension and self.extension.fingerprint])
 
@@ -119,9 +119,9 @@ def _is_name(path: Any) -> bool:
     return isinstance(path, str | Path) and not (Path(path).is_absolute() or Path(path).is_file())
 
 
-def _file_digest(path: Any) -> Any:
+def file_digest(path: Any) -> Any:
     if isinstance(path, list | tuple):
-        return [_file_digest(each) for each in path]
+        return [file_digest(each) for each in path]
     try:
         with Path(path).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

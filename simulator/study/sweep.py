@@ -100,8 +100,7 @@ def _point(code: CodeChoice, condition: list[Setting], method: str) -> Point:
     if isinstance(channel, Flash) and workload is not None:
         columns["unit"] = channel.file.unit
         if beyond := channel.beyond_fit(workload.conditions(channel.device)):
-            note = f"beyond the device's fitted range: {', '.join(beyond)}"
-            columns["warning"] = "; ".join(filter(None, (columns.get("warning"), note)))
+            columns["warning"] = "; ".join(filter(None, (columns.get("warning"), beyond)))
         _, most_wear = channel.file.fitted_range.get("pe_cycles", (0, -1))
         if channel.pe_cycles <= most_wear:
             columns[FITTED_WEAR] = most_wear

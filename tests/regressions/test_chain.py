@@ -80,7 +80,9 @@ def test_the_sampler_and_counting_agree_on_a_ladder_of_retries():
     code = {"family": "mlc-bch", "n": 63, "levels": 4, "t": 8}
     point = code, WORN | {"read_retry": True}, {"hours": 8766}
     counted = one_row(*point, words=3 * 10**6)
-    assert overlap(one_row(*point, method="rare-event", precision=0.6), counted)
+    sampled = one_row(*point, method="rare-event", precision=0.6)
+    # An accepted miscorrection, which the sampler cannot reach, would cost six of these words.
+    assert counted.bler_low <= sampled.bler_high and 0 < sampled.bler_low <= counted.bler_high
 
 
 def test_a_new_try_redraws_telegraph_noise_in_both_estimators():

@@ -41,12 +41,14 @@ def test_a_fast_leaker_only_loses(tmp_path, preset, levels, wear, hours):
     channel = {"preset": preset, "pe_cycles": wear, "fast_share": [0, 0.05], "leakage": 4}
     channel |= {"coupling": 0} if levels == 4 else {"leakage": 1}
     retention({"levels": levels}, channel, {"hours": hours}, "monte-carlo", 400, tmp_path)
-    cells = pd.read_csv(tmp_path / "level_histogram.csv").query("rank == 0")
-    usual, leaky = (own for _, own in cells.groupby("point"))
-    # Of the top rank, no more cells than before lie over the level that one in a thousand passed.
-    high = usual["level"][usual["cells"].cumsum() > 0.999 * usual["cells"].sum()].iloc[0]
-    before, after = (own["cells"][own["level"] > high].sum() for own in (usual, leaky))
-    assert after < before + 5 * (2 * before + 1) ** 0.5
+    ranks = pd.read_csv(tmp_path / "level_histogram.csv").groupby("rank")
+    assert len(ranks) == levels
+    for rank, cells in ranks:
+        usual, leaky = (own for _, own in cells.groupby("point"))
+        # No more cells than before lie over the level that one in a thousand passed.
+        high = usual["level"][usual["cells"].cumsum() > 0.999 * usual["cells"].sum()].iloc[0]
+        before, after = (own["cells"][own["level"] > high].sum() for own in (usual, leaky))
+        assert after < before + 5 * (2 * before + 1) ** 0.5, rank
 
 
 @pytest.mark.parametrize(

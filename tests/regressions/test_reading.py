@@ -27,7 +27,8 @@ def rows(codes, channel, workload=None, words=1, method="monte-carlo"):
 
 def test_an_ordinary_tlc_read_loses_nothing():
     table = rows([TLC_PAGES], TLC | {"pe_cycles": 100, "read_voltages": 7}, {"hours": 48}, 150)
-    assert (table.errors[0], table.placement[0]) == (0, "information")
+    assert table.errors[0] == 0
+    assert table.placement[0] == "information"
 
 
 def test_the_default_placement_suits_the_decoder_and_the_programming():

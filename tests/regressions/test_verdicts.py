@@ -74,7 +74,8 @@ def test_a_target_that_is_met_only_inside_the_range_is_found():
         return {"codes": [code], "channel": channel, "workload": YEAR}
 
     row = solve(config([0, 2]), "coupling", "bler=0.245", workers=1).iloc[0]
-    assert (row.outcome, "not monotonic" in row.warning) == ("found", True)
+    assert row.outcome == "found"
+    assert "not monotonic" in row.warning
     around = config([0.5, row.value_low, row.value_high]) | {"estimator": {"method": "analytic"}}
     assert (run(around, workers=1).bler < 0.245).tolist() == [True, True, False]
 
@@ -105,13 +106,13 @@ def test_no_winner_is_named_that_had_the_free_sweep_against_a_finite_read(has_sw
     }
     found = compare(run(config, workers=1))
     assert found.rank_error.tolist() == [1, 2]
-    assert "256 for “ranks”" in " ".join(found.unequal_terms)
     if has_sweep:
-        assert found.place.tolist() == [1, 1]
         assert "loses the least" not in " ".join(found.answer)
+        assert found.place.tolist() == [1, 1]
         assert "where “ranks” led with a perfect read" in found.answer[1]
     else:
         assert found.answer[0] == "“levels” loses the least data."
+    assert "256 for “ranks”" in " ".join(found.unequal_terms)
 
 
 def test_the_programming_rule_is_one_of_the_terms_that_are_checked():

@@ -34,7 +34,7 @@ from rankflash.simulator.results.solved import (
     read_solved,
     solved_row,
 )
-from rankflash.simulator.results.target import Axis, Sample, Target, TargetLike
+from rankflash.simulator.results.target import KeyScale, Sample, Target, TargetLike
 from rankflash.simulator.results.unequal_terms import unequal_terms
 from rankflash.support.inputs.errors import InputError
 
@@ -156,7 +156,7 @@ def _crossings(
     lines, solved = [], []
     for along in swept:
         for curve in _curves(ranking.sort_index(), along):
-            axis = Axis.of(along, list(curve), curve[min(curve)], target)
+            axis = KeyScale.of(along, list(curve), curve[min(curve)], target)
             samples = [Sample.of(x, row, target) for x, row in curve.items()]
             first = crossing(samples, axis)
             row = solved_row(curve, first, along, axis, target)

@@ -3,7 +3,7 @@
 import itertools
 import json
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,6 +27,7 @@ def draw_figures(
     solved: Solved | None = None,
     formats: Sequence[str] = (),
     width_in: float | None = None,
+    map_: Callable[..., Iterable[list[bytes]]] = map,
 ) -> list[Path]:
     """Draw a folder's figures from its tables and run.json, and remove those that are outdated.
 
@@ -35,6 +36,7 @@ def draw_figures(
         solved: Each code's endurance at one more target than the folder's solved.csv has.
         formats: Formats to save beside each figure's own.
         width_in: A width for all figures, in place of each one's own.
+        map_: Does the work of `map`, perhaps in other processes.
     """
     run = read_run(folder)
     folder = run.folder or folder
@@ -51,12 +53,19 @@ def draw_figures(
         if path.name in earlier:
             output_files.remove_file(path)
     output_files.write_file(listing, json.dumps([path.name for path in paths], indent=1) + "\n")
-    for name, chart in charts.items():
-        look = replace(chart.look, width_in=width_in or chart.look.width_in)
-        figure = chart_figure(replace(chart, look=look))
-        for path in files[name]:
-            output_files.write_file(path, figure_bytes(figure, path.suffix[1:]))
+    sized = [
+        replace(chart, look=replace(chart.look, width_in=width_in or chart.look.width_in))
+        for chart in charts.values()
+    ]
+    for own, contents in zip(files.values(), map_(_contents, sized, files.values()), strict=True):
+        for path, content in zip(own, contents, strict=True):
+            output_files.write_file(path, content)
     return paths
+
+
+def _contents(chart: Chart, paths: list[Path]) -> list[bytes]:
+    figure = chart_figure(chart)
+    return [figure_bytes(figure, path.suffix[1:]) for path in paths]
 
 
 def run_charts(run: SavedRun) -> Iterator[Chart]:

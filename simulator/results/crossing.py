@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rankflash.simulator.results.target import Axis, Sample
+from rankflash.simulator.results.target import KeyScale, Sample
 
 _LEAST_CURVATURE = 0.04
 """The least curvature allowed for, over the square of the rise. Samples may line up by chance."""
@@ -52,7 +52,7 @@ class Segment:
     is_first: bool = False
 
     @classmethod
-    def of(cls, rising: Sequence[Sample], index: int, axis: Axis) -> "Segment":
+    def of(cls, rising: Sequence[Sample], index: int, axis: KeyScale) -> "Segment":
         """Return the segment that starts at `index`, of samples in the order in which they rise."""
         a, b = rising[index : index + 2]
         width = abs(axis.position(b.x) - axis.position(a.x))
@@ -191,7 +191,7 @@ class Crossing:
         return min(xs, key=lambda x: abs(x - self.place))
 
 
-def crossing(samples: Iterable[Sample], axis: Axis) -> Crossing:
+def crossing(samples: Iterable[Sample], axis: KeyScale) -> Crossing:
     """Return the values of the key that the band does not rule out, as an interval.
 
     Of several crossings, it takes the first in the direction of the axis's trend.
@@ -211,7 +211,7 @@ def crossing(samples: Iterable[Sample], axis: Axis) -> Crossing:
     return replace(best, turn=_turn(ordered, best.direction))
 
 
-def all_crossings(samples: Iterable[Sample], axis: Axis) -> list[Crossing]:
+def all_crossings(samples: Iterable[Sample], axis: KeyScale) -> list[Crossing]:
     """Return a crossing for each change of sign among the samples that are clear of the target."""
     ordered = sorted(samples, key=lambda sample: sample.x)
     clear = [(k, sample.sign) for k, sample in enumerate(ordered) if sample.sign]
@@ -222,7 +222,7 @@ def all_crossings(samples: Iterable[Sample], axis: Axis) -> list[Crossing]:
     ]
 
 
-def _within(ordered: list[Sample], direction: int, last: int, axis: Axis) -> Crossing:
+def _within(ordered: list[Sample], direction: int, last: int, axis: KeyScale) -> Crossing:
     """Return the crossing between sample `last` and the one before it that is clearly under.
 
     `last` counts in the direction in which the curve rises.
@@ -261,7 +261,7 @@ def _edge(segments: list[Segment], end: int) -> Edge | None:
     return next(Edge(segment, share, end) for segment, share in reached if share is not None)
 
 
-def _estimate(segments: list[Segment], start: float, stop: float, axis: Axis) -> float | None:
+def _estimate(segments: list[Segment], start: float, stop: float, axis: KeyScale) -> float | None:
     zeros = [axis.between(s.a.x, s.b.x, zero) for s in segments if (zero := s.zero) is not None]
     if not zeros and not math.isclose(start, stop, rel_tol=_NARROW):
         return None

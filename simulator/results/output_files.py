@@ -11,7 +11,6 @@ import os
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -21,8 +20,6 @@ from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.table import guard_text
 
 LEDGER = ".rankflash-files"
-_UNSAFE = str.maketrans("\r\0", "\n ")
-"""A lone CR would end a row, and a NUL would make the file no text."""
 
 
 def claim_files(paths: Iterable[Path]) -> None:
@@ -69,9 +66,10 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
     """Write a CSV file with every digit of each number, and no text that runs as a formula."""
-    columns = [map(_cell, _with_whole_numbers(column)) for _, column in table.items()]
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([table.columns, *zip(*columns, strict=True)])
+    counts = {name: "Int64" for name, column in table.items() if _holds_counts(column)}
+    rows = table.astype(counts).to_numpy(object, na_value=None).tolist()
+    safe = ([_safe(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows([table.columns, *safe])
     write_file(path, text.getvalue())
 
 
@@ -119,16 +117,12 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
-def _with_whole_numbers(column: "pd.Series[Any]") -> "pd.Series[Any]":
-    """pandas holds counts as floats once one is missing. Write them as counts all the same."""
-    if column.dtype.kind == "f" and column.hasnans:
-        given = column.dropna()
-        if ((given == given.round()) & (given.abs() < 1e15)).all():
-            return column.astype("Int64")
-    return column
+def _holds_counts(column: pd.Series) -> bool:
+    """pandas holds counts as floats once one is missing. They are written as counts even so."""
+    has_gaps = column.dtype.kind == "f" and column.hasnans
+    return has_gaps and all(each.is_integer() and abs(each) < 1e15 for each in column.dropna())
 
 
-def _cell(value: Any) -> Any:
-    if isinstance(value, str):
-        return guard_text(value.replace("\r\n", "\n").translate(_UNSAFE))
-    return None if pd.isna(value) else value
+def _safe(text: str) -> str:
+    """A lone CR would end a row, and a NUL would make the file no text."""
+    return guard_text(text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", " "))

@@ -30,7 +30,7 @@ from rankflash.simulator.results.crossing import Crossing
 from rankflash.simulator.results.provenance import read_description
 from rankflash.simulator.results.saved_run import SavedRun, read_solved_csv, with_defaults
 from rankflash.simulator.results.table import leading_columns
-from rankflash.simulator.results.target import Axis, Target
+from rankflash.simulator.results.target import KeyScale, Target
 from rankflash.simulator.results.unequal_terms import unequal_terms
 
 LIFETIME = "lifetime_bits_per_cell"
@@ -155,7 +155,7 @@ def solved_warnings(table: pd.DataFrame) -> list[str]:
 
 
 def solved_row(
-    curve: Mapping[float, Row], found: Crossing, key: str, axis: Axis, target: Target
+    curve: Mapping[float, Row], found: Crossing, key: str, axis: KeyScale, target: Target
 ) -> Row:
     """Return the cells of a crossing, over those of the point nearest to it.
 
@@ -192,7 +192,7 @@ def joined_warnings(*warnings: str | None) -> str | None:
     return "; ".join(dict.fromkeys(notes)) or None
 
 
-def _warnings(row: Row, found: Crossing, key: str, axis: Axis, target: Target) -> Iterator[str]:
+def _warnings(row: Row, found: Crossing, key: str, axis: KeyScale, target: Target) -> Iterator[str]:
     column = target.column
     if found.direction * axis.trend < 0:
         side = "above" if found.direction < 0 else "below"

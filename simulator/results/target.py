@@ -102,7 +102,7 @@ def _is_measured(column: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Axis:
+class KeyScale:
     """What is known beforehand of the key along which a curve runs."""
 
     trend: int = 0
@@ -114,7 +114,7 @@ class Axis:
     """Whether the answer is where the target is first missed, even if it is met again later."""
 
     @classmethod
-    def of(cls, key: str, values: Sequence[float], row: Row, target: Target) -> "Axis":
+    def of(cls, key: str, values: Sequence[float], row: Row, target: Target) -> "KeyScale":
         """Return the axis of a column such as `channel.pe_cycles`, on the curve that has `row`."""
         trend = error_trend(key) if is_error_rate(target.column) else 0
         is_log = min(values) >= 0 and not key.endswith(("_db", ".celsius"))

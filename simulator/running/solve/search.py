@@ -9,7 +9,7 @@ from scipy.special import ndtri_exp
 
 from rankflash.simulator.results.crossing import Crossing, Edge, crossing
 from rankflash.simulator.results.series import spread
-from rankflash.simulator.results.target import Axis, Sample
+from rankflash.simulator.results.target import KeyScale, Sample
 
 MAX_POINTS = 30
 MAX_POINTS_OUT_OF_REACH = 9
@@ -70,7 +70,7 @@ class CrossingSearch:
 
     def __init__(
         self,
-        axis: Axis,
+        axis: KeyScale,
         listed: Sequence[float],
         goal: float,
         bler_at_target: float = 0,
@@ -217,7 +217,7 @@ class CrossingSearch:
         return None
 
 
-def _survey(axis: Axis, listed: Sequence[float]) -> list[float]:
+def _survey(axis: KeyScale, listed: Sequence[float]) -> list[float]:
     """Return values all over the range, from the end where errors are fewest."""
     easy, *inner, hard = listed[:: axis.trend or 1]
     if (middle := _halfway(axis, easy, hard)) is None:
@@ -230,16 +230,16 @@ def _mean_half_width(found: Crossing) -> float:
     return sum(edge.half_width for edge in found.edges) / max(1, len(found.edges))
 
 
-def _halfway(axis: Axis, a: float, b: float) -> float | None:
+def _halfway(axis: KeyScale, a: float, b: float) -> float | None:
     """Return a round value that halves a stretch, or None if none lies inside it.
 
-    >>> _halfway(Axis(is_whole=True), 1000, 9000), _halfway(Axis(), 0, 30000)
+    >>> _halfway(KeyScale(is_whole=True), 1000, 9000), _halfway(KeyScale(), 0, 30000)
     (3000, 2000.0)
     """
     return _rounded(axis, a, b, axis.between(*_span(axis, a, b), 0.5))
 
 
-def _length(axis: Axis, a: float, b: float) -> float:
+def _length(axis: KeyScale, a: float, b: float) -> float:
     """Return the length of a stretch, as `_halfway` sees it."""
     low, high = _span(axis, a, b)
     return axis.position(high) - axis.position(low)
@@ -258,7 +258,7 @@ def _probit_scale(bler_at_target: float) -> Callable[[float], float]:
 
 
 def _secant_step(
-    axis: Axis,
+    axis: KeyScale,
     a: Sample,
     b: Sample,
     samples: Iterable[Sample],
@@ -303,12 +303,12 @@ def _wanted(a: Sample, b: Sample, near: Sample, precision: float) -> float:
     return over if b.log_ratio > 2 * over or a.high >= 0 > -b.low else under
 
 
-def _span(axis: Axis, a: float, b: float) -> tuple[float, float]:
+def _span(axis: KeyScale, a: float, b: float) -> tuple[float, float]:
     low, high = sorted((a, b))
     return (max(low, high / _WIDEST_RATIO) if axis.is_log else low), high
 
 
-def _rounded(axis: Axis, a: float, b: float, wanted: float) -> float | None:
+def _rounded(axis: KeyScale, a: float, b: float, wanted: float) -> float | None:
     """Return a round value near `wanted`, or None if none lies strictly between `a` and `b`."""
     low, high = sorted((a, b))
     if high - low <= (1 if axis.is_whole else _FINEST_STEP * max(-low, high)):

@@ -17,7 +17,7 @@ from rankflash.simulator.results.columns import WEAR, Row, declared_keys, short_
 from rankflash.simulator.results.crossing import Crossing
 from rankflash.simulator.results.series import records
 from rankflash.simulator.results.solved import joined_warnings, solved_row
-from rankflash.simulator.results.target import Axis, Sample, Target
+from rankflash.simulator.results.target import KeyScale, Sample, Target
 from rankflash.simulator.running.experiment import Experiment
 from rankflash.simulator.running.solve.curves import Curve
 from rankflash.simulator.running.solve.search import CrossingSearch, Step
@@ -81,7 +81,7 @@ class CurveSolver:
         )
         default = DEFAULT_PRECISION if bler else OTHER_PRECISION
         goal = given.precision if "precision" in config.estimator else default
-        axis = Axis.of(curve.key, curve.listed, described, target)
+        axis = KeyScale.of(curve.key, curve.listed, described, target)
         if declared_keys(described)[curve.key].annotation is Any:  # so it has the config's type
             axis = replace(axis, is_whole=all(isinstance(x, int) for x in curve.listed))
         is_sampled = _samples_rare_events(curve)

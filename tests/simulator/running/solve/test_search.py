@@ -9,14 +9,14 @@ from scipy.special import log_ndtr, ndtr, ndtri
 from scipy.stats import binom
 from solve_helpers import search_by_counting
 
-from rankflash.simulator.results.target import Axis, Sample
+from rankflash.simulator.results.target import KeyScale, Sample
 from rankflash.simulator.running.solve.search import CrossingSearch
 
-WEAR = Axis(trend=1, is_whole=True), (0, 30_000)
+WEAR = KeyScale(trend=1, is_whole=True), (0, 30_000)
 
 
 def searched_exactly(curve, listed, margin=0.0, goal=0.3, bler=0, **axis):
-    search = CrossingSearch(Axis(is_log=listed[0] >= 0, **axis), listed, goal, bler)
+    search = CrossingSearch(KeyScale(is_log=listed[0] >= 0, **axis), listed, goal, bler)
     while steps := search.next_steps():
         for step in steps:
             ratio = curve(step.x)
@@ -159,7 +159,9 @@ def test_a_narrow_valley_between_two_ends_that_miss_the_target_is_found(bottom):
 
 
 def test_undecided_rare_events_are_not_split_down_to_single_cycles():
-    search = CrossingSearch(Axis(trend=1, is_whole=True), (300, 30_000), 0.3, 1e-11, key_goal=0.03)
+    search = CrossingSearch(
+        KeyScale(trend=1, is_whole=True), (300, 30_000), 0.3, 1e-11, key_goal=0.03
+    )
     while steps := search.next_steps():
         for step in steps:
             ratio = 80 * math.log(step.x / 7000)

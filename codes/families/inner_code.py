@@ -111,7 +111,7 @@ class Multipermutations(InnerCode):
             stream.shuffled(ranks, words * count).reshape(words, ranks.size * count)
             for ranks, count in self._sorted
         ]
-        return parts[0] if len(parts) == 1 else np.hstack(parts)
+        return parts[0] if len(parts) == 1 else np.hstack([np.empty((words, 0), np.int16), *parts])
 
     def likeliest(self, levels: Floats) -> Ints:
         """Sort each multipermutation's levels. All must have one shape."""

@@ -122,7 +122,7 @@ class RankWom(RewriteCode):
 
     def _ranks(self, kept: list[Ints], tokens: Ints) -> Ints:
         """Return the words in which the cells that a stage does not pass on have its rank."""
-        ranks = self._top.words_of(tokens[:, -2 * self.r :].copy())
+        ranks = self._top.words_of(tokens[:, self.inner.token_spans[-1]])
         for rank, cells in enumerate(reversed(kept), 2):
             above, ranks = ranks, np.full((len(tokens), (rank + 1) * self.r), rank, np.int16)
             np.put_along_axis(ranks, cells, above, axis=1)

@@ -16,11 +16,10 @@ from numpy.typing import NDArray
 
 from rankflash.codes.algebra.locator import FAILED
 from rankflash.codes.decoder import Decoded, decoder, same_guarantee
-from rankflash.codes.enumeration import join_message, split_message
 from rankflash.codes.families.inner_code import (
-    InnerCode,
     Multipermutations,
     OuterCode,
+    Product,
     inner_nanoseconds,
 )
 from rankflash.codes.families.multilevel.chase import Chase
@@ -38,7 +37,6 @@ from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.keys import CellCount
 from rankflash.support.numeric.arrays import Flags, Ints
 from rankflash.support.numeric.jit import kernel
-from rankflash.support.random.stream import Stream
 
 PartTable = NDArray[np.uint64]
 """A row for each part, with the columns below."""
@@ -47,76 +45,52 @@ _PLACE, _ZEROS_GO_TO, _ONES_GO_TO = range(3, 6)  # in this plane's listing, and 
 _CUT = 6  # the position of an order at which its block's ones begin, if nothing has moved
 
 
-class Planes(InnerCode):
-    """The words of a multilevel code; just one, if no plane has room for data.
-
-    Bit j of each entry of a token is that entry of plane j.
-    """
+class Planes(Product):
+    """The words of a multilevel code; just one, if no plane has room for data."""
 
     def __init__(self, n: int, r: int, d: int) -> None:
         self.planes = [Plane(layout, r) for layout in plane_layouts(n, r, d)]
-        self._sizes = [plane.size for plane in self.planes]
-        self.size, self.length = math.prod(self._sizes), n
+        super().__init__(self.planes)
         self.nanoseconds = len(self.planes) * (n * (d + 5) // 2 + 10 * d * d)
         self._rank_at = sorted_ranks((r,) * (n // r))
 
-    def token_of(self, message: int) -> Ints:
-        digits = zip(self.planes, split_message(message, self._sizes), strict=True)
-        return _stacked(plane.token_of(digit) for plane, digit in digits)
-
-    def message_of(self, token: Ints) -> int:
-        digits = (plane.message_of(token >> j & 1) for j, plane in enumerate(self.planes))
-        return join_message(digits, self._sizes)
-
-    def draw_tokens(self, stream: Stream, words: int) -> Ints:
-        return _stacked(plane.draw_tokens(stream, words) for plane in self.planes)
-
     def words_of(self, tokens: Ints) -> Ints:
         ranks = np.tile(self._rank_at, (len(tokens), 1))
-        for j in reversed(range(len(self.planes))):
-            ranks = _relist(self.planes[j].table, tokens, j, ranks, False)
+        for plane, span in zip(self.planes[::-1], self.token_spans[::-1], strict=True):
+            ranks = _relist(plane.table, plane.words_of(tokens[:, span]), ranks, False)
         return ranks
 
     def decode(self, orders: Ints, chase: bool = False) -> Decoded:
-        positions, rows = positions_in(orders), []
-        gave_up = np.zeros(len(orders), np.bool_)
+        positions, tokens, gave_up = positions_in(orders), [], np.zeros(len(orders), np.bool_)
         for plane in self.planes:
             bits, failed = plane.decode(positions, chase)
             gave_up |= failed
-            rows.append(bits)
+            tokens.append(bits[:, : plane.length])
             if plane is not self.planes[-1]:
-                positions = _relist(plane.table, bits, 0, positions, True)
-        return _stacked(iter(rows)), gave_up
+                positions = _relist(plane.table, bits, positions, True)
+        return np.hstack(tokens), gave_up
 
 
 class Plane(Multipermutations):
     """One bit for each cell: 0 for the upper half of its block's ranks, and 1 for the lower.
 
-    A row of bits lists the data parts, the parts of each check, and then the fixed parts.
+    A row of bits lists the data parts, which are the token, each check's parts, and fixed parts.
     """
 
     def __init__(self, layout: PlanePartition, r: int) -> None:
-        data = sorted(layout.data, key=_shape)
-        super().__init__(list(map(_shape, data)))
+        data = sorted(layout.data, key=lambda part: part.shape)
+        super().__init__([part.shape for part in data])
         used = [*data, *(part for check in layout.checks for part in check)]
         self._parts = [*used, *_fixed_parts(layout, used)]
         self.table = _part_table(self._parts, layout, r)
         self._checks = Checks(layout, data)
-        self._blank = np.concatenate([sorted_ranks(_shape(part)) for part in self._parts])
-        self.places = np.concatenate(
-            [np.arange(place, place + cells) for cells, place in self.table[:, [_CELLS, _PLACE]]]
-        ).astype(np.intp)
-        """The place of each bit in the listing."""
+        self._blank = np.concatenate([sorted_ranks(part.shape) for part in self._parts])
+        runs = [np.arange(place, place + cells) for cells, place in self.table[:, [_CELLS, _PLACE]]]
+        self._places = np.concatenate(runs).astype(np.intp)  # of each bit, in the listing
 
-    def token_of(self, message: int) -> Ints:
-        bits = np.append(super().token_of(message), self._blank[self.length :])
-        self._checks.write(bits[None])
-        return bits
-
-    def draw_tokens(self, stream: Stream, words: int) -> Ints:
-        bits = np.tile(self._blank, (words, 1))
-        if self.length:
-            bits[:, : self.length] = super().draw_tokens(stream, words)
+    def words_of(self, tokens: Ints) -> Ints:
+        bits = np.tile(self._blank, (len(tokens), 1))
+        bits[:, : self.length] = tokens
         self._checks.write(bits)
         return bits
 
@@ -124,25 +98,12 @@ class Plane(Multipermutations):
         """Return the bits, given each listed cell's position in the order, and where it failed."""
         bits = _read(self.table, positions)
         if chase and self._checks.count:
-            return bits, self._chase.correct(bits, positions.take(self.places, axis=1))
+            return bits, self._chase.correct(bits, positions.take(self._places, axis=1))
         return bits, self._checks.correct(bits) == FAILED
 
     @cached_property
     def _chase(self) -> Chase:
         return Chase(self._checks, self._parts)
-
-
-def _shape(part: Part) -> tuple[int, int]:
-    return part.zeros, part.ones
-
-
-def _stacked(planes: Iterator[Ints]) -> Ints:
-    """Return the tokens whose bit j comes from plane j."""
-    tokens = next(planes)
-    for j, bits in enumerate(planes, 1):
-        bits <<= j
-        tokens |= bits
-    return tokens
 
 
 def _fixed_parts(layout: PlanePartition, used: list[Part]) -> Iterator[Part]:
@@ -196,10 +157,10 @@ def _read(parts: PartTable, positions: Ints) -> Ints:
 
 
 @kernel
-def _relist(parts: PartTable, bits: Ints, plane: int, values: Ints, forwards: bool) -> Ints:
+def _relist(parts: PartTable, bits: Ints, values: Ints, forwards: bool) -> Ints:
     """Move the cells' values from this plane's listing to the next one's, or back.
 
-    Bit `plane` of `bits` says to which half of its block each cell goes.
+    A cell's bit says to which half of its block it goes.
     """
     moved = np.empty_like(values)
     for part in range(len(parts)):
@@ -207,7 +168,7 @@ def _relist(parts: PartTable, bits: Ints, plane: int, values: Ints, forwards: bo
         for word in range(len(bits)):
             zero, one = parts[part, _ZEROS_GO_TO], parts[part, _ONES_GO_TO]
             for i in range(cells):
-                bit = uint64(bits[word, first + i] >> plane & 1)
+                bit = uint64(bits[word, first + i])
                 if forwards:
                     moved[word, one if bit else zero] = values[word, place + i]
                 else:

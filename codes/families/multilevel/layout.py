@@ -9,10 +9,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from operator import itemgetter
 from typing import NamedTuple
 
-from rankflash.codes.algebra.field import is_prime
 from rankflash.support.numeric.arrays import MAX_CELLS
 
 
@@ -28,6 +26,10 @@ class Part(NamedTuple):
     @property
     def cells(self) -> int:
         return self.zeros + self.ones
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.zeros, self.ones
 
     @property
     def patterns(self) -> int:
@@ -47,7 +49,7 @@ class PlanePartition:
 
     @property
     def size(self) -> int:
-        shapes = Counter(map(itemgetter(1, 2), self.data))
+        shapes = Counter(part.shape for part in self.data)
         return math.prod(Part(0, *shape).patterns ** count for shape, count in shapes.items())
 
 
@@ -162,4 +164,6 @@ def _cells_in(parts: list[Part]) -> int:
 
 @cache
 def _primes() -> list[int]:
-    return list(filter(is_prime, range(MAX_CELLS * 9 // 8)))
+    stop = MAX_CELLS * 9 // 8
+    multiples = (range(k * k, stop, k) for k in range(2, math.isqrt(stop) + 1))
+    return sorted(set(range(2, stop)).difference(*multiples))

@@ -29,10 +29,6 @@ def is_prime(number: int) -> bool:
     return prime_power(number) == (number, 1)
 
 
-def is_prime_power(number: int) -> bool:
-    return prime_power(number) is not None
-
-
 @dataclass(frozen=True, eq=False)
 class Field:
     """GF(q). An element is an integer whose digits in base `prime` are its coefficients.

@@ -40,15 +40,14 @@ def search_table(symbols: Field, t: int) -> Symbols:
 
 @kernel
 def berlekamp_massey(
-    syndromes: Symbols, t: int, stride: int, exp: Elements, log: Elements
+    syndromes: Symbols, count: int, stride: int, exp: Elements, log: Elements
 ) -> tuple[Symbols, Counts]:
     """Return each row's error locator, lowest coefficient first, and its degree or FAILED.
 
-    A row holds a word's values at alpha, alpha**2 and so on. `stride` is 2 for a binary word,
-    where every second discrepancy is zero, and otherwise 1.
+    A row holds a word's values at `count` points: alpha, alpha**2 and so on. `stride` is 2 for a
+    binary word, where every second discrepancy is zero, and otherwise 1.
     """
-    rows, count = syndromes.shape
-    period = log.size - 1
+    rows, t, period = len(syndromes), count // 2, log.size - 1
     locators, degrees = np.zeros((rows, t + 1), np.uint16), np.empty(rows, np.int64)
     # The logarithms of the locator before it last grew; `earlier_log` is of its discrepancy then.
     earlier = np.empty(t + 1, np.int64)

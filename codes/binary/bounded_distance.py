@@ -64,7 +64,11 @@ class BoundedDistance:
     def _rates(self, flips: Doubles) -> Doubles:
         if flips.shape[1] == 1:
             return np.asarray(bdtrc(min(self.t, self.n), self.n, flips[:, 0].clip(0, 1)))
-        return _failure_rates(flips, self.n, self.t)
+        rates = _tails_by_recursion(flips, self.n, self.t)
+        for row in np.flatnonzero(rates < 0):
+            word = _wrong_bits(flips[row], self.n, self.t + 1)
+            rates[row] = word[-1] / word.sum()
+        return rates
 
     def sensitivities(self, confusion: Doubles) -> Doubles:
         """Return how much each kind of misread adds to the failures, as [stored rank, read rank].
@@ -76,83 +80,54 @@ class BoundedDistance:
             return np.asarray(self.bit_errors.sum(axis=0), np.float64)
         (flips,) = self.flips(confusion).mean(axis=1)
         # A cell's bits are fatal if the other cells leave less room than that.
-        others = np.pad(_wrong_bits(flips, self.n - 1, self.t + 1), (flips.size, self.t))
+        others = np.pad(_wrong_bits(flips, self.n - 1, self.t + 1), (flips.size, 0))
         fatal = np.cumsum([0, *others[flips.size + self.t - np.arange(flips.size)]])
         with np.errstate(all="ignore"):
             return np.asarray(fatal[self.bit_errors[0]] / fatal[1])
 
 
 @kernel
-def _failure_rates(flips: Doubles, n: int, t: int) -> Doubles:
-    rates, terms = np.empty(len(flips)), np.empty(n + flips.shape[1] + 1)
+def _tails_by_recursion(flips: Doubles, n: int, t: int) -> Doubles:
+    """Return each row's chance of over `t` wrong bits, by the recursion for a polynomial's power.
+
+    It is far quicker than convolving, but its terms are positive only up to `n` bits. A row that
+    needs more, or in which most cells are wrong, gets -1.
+    """
+    most = flips.shape[1]
+    rates, terms = np.empty(len(flips)), np.empty(n + most + 1)
     for row in range(len(flips)):
-        rates[row] = _tail_by_recursion(flips[row], n, t, terms)
-        if rates[row] < 0:
-            word = _wrong_bits(flips[row], n, t + 1)
-            rates[row] = word[t + 1 :].sum() / word.sum()
+        rates[row], wrong, mean = -1, 0.0, 0.0
+        for bits in range(most):
+            wrong, mean = wrong + flips[row, bits], mean + n * (bits + 1) * flips[row, bits]
+            terms[bits] = 0
+        # The chance of `count` wrong bits is terms[most + count] * exp(log_scale).
+        terms[most], head, tail, log_scale = 1.0, 1.0, 0.0, n * math.log1p(-wrong)
+        for count in range(1, n + 1 if wrong <= 0.5 else 0):
+            if count > t and mean > t + 1:
+                rates[row] = 1 - math.exp(log_scale + math.log(head))
+                break
+            term, recent, place = 0.0, 0.0, most + count
+            for bits in range(1, most + 1):
+                term += ((n + 1) * bits - count) * flips[row, bits - 1] * terms[place - bits]
+                recent += terms[place - bits]
+            terms[place] = term = term * (1 / (count * (1 - wrong)))
+            head, tail = (head + term, tail) if count <= t else (head, tail + term)
+            if count > t and term + recent <= 1e-13 * tail:
+                rates[row] = tail / (head + tail)
+                break
+            if head > 1e200:
+                for earlier in range(most):
+                    terms[place - earlier] /= head
+                head, log_scale = 1.0, log_scale + math.log(head)
     return rates
 
 
-@kernel
-def _tail_by_recursion(flips: Doubles, n: int, t: int, terms: Doubles) -> float:
-    """Return the chance of over `t` wrong bits, from the recursion for the power of a polynomial.
-
-    It is far quicker than convolving, but its terms are positive only up to `n` bits. If it needs
-    more, or most cells are wrong, it returns -1.
-    """
-    most, wrong, mean = flips.size, flips.sum(), 0.0
-    if wrong > 0.5:
-        return -1.0
-    for bits in range(most):
-        mean += n * (bits + 1) * flips[bits]
-        terms[bits] = 0
-    # The chance of `count` wrong bits is terms[most + count] * exp(log_scale).
-    terms[most], head, tail, log_scale = 1.0, 1.0, 0.0, n * math.log1p(-wrong)
-    for count in range(1, n + 1):
-        if count > t and mean > t + 1:
-            return 1 - math.exp(log_scale + math.log(head))
-        term, recent, place = 0.0, 0.0, most + count
-        for bits in range(1, most + 1):
-            term += ((n + 1) * bits - count) * flips[bits - 1] * terms[place - bits]
-            recent += terms[place - bits]
-        terms[place] = term = term * (1 / (count * (1 - wrong)))
-        head, tail = (head + term, tail) if count <= t else (head, tail + term)
-        if count > t and term + recent <= 1e-13 * tail:
-            return tail / (head + tail)
-        if head > 1e200:
-            for earlier in range(most):
-                terms[place - earlier] /= head
-            head, log_scale = 1.0, log_scale + math.log(head)
-    return -1.0
-
-
-@kernel
 def _wrong_bits(flips: Doubles, cells: int, beyond: int) -> Doubles:
     """Return the chance of each number of wrong bits, with one entry for `beyond` up."""
-    total, power, wrong = np.ones(1), np.empty(flips.size + 1), flips.sum()
-    power[0] = max(0.0, 1 - wrong)
-    for bits in range(flips.size):
-        power[bits + 1] = flips[bits] / max(1.0, wrong)
-    while cells:
-        if cells & 1:
-            total = _convolve(total, power, beyond)
-        cells >>= 1
-        if cells:
-            power = _convolve(power, power, beyond)
+    wrong, total = flips.sum(), np.eye(1, beyond + 1)[0]
+    one_cell = np.append(max(0.0, 1 - wrong), flips / max(1.0, wrong))
+    for digit in f"{cells:b}":
+        total = np.convolve(total, np.convolve(total, one_cell) if digit == "1" else total)
+        total[beyond] = total[beyond:].sum()
+        total = total[: beyond + 1]
     return total
-
-
-@kernel
-def _convolve(first: Doubles, second: Doubles, beyond: int) -> Doubles:
-    """Convolve two distributions, with one entry for all sums from `beyond` up."""
-    chances, tail = np.zeros(min(first.size + second.size - 1, beyond + 1)), 0.0
-    at_least = np.zeros(second.size + 1)
-    for count in range(second.size - 1, -1, -1):
-        at_least[count] = at_least[count + 1] + second[count]
-    for count in range(first.size):
-        room, sums = min(second.size, max(0, beyond - count)), chances[count:]
-        for more in range(room):
-            sums[more] += first[count] * second[more]
-        tail += first[count] * at_least[room]
-    chances[-1] += tail
-    return chances

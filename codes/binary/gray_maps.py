@@ -42,19 +42,13 @@ class GrayMap:
     valleys: Valleys
 
     def __post_init__(self) -> None:
-        shown = f"gray = {[list(page) for page in self.valleys]}"
-        if not 2 <= self.levels <= _MOST_LEVELS:
-            raise InputError(f"{shown} has {self.pages} pages. Give 1 to 8 lists of valleys.")
         listed = sorted(valley for page in self.valleys for valley in page)
-        if listed != list(range(1, self.levels)):
+        is_whole = 2 <= self.levels <= _MOST_LEVELS and listed == list(range(1, self.levels))
+        if not is_whole or len(set(self.labels.tolist())) < self.levels:
             raise InputError(
-                f"{shown} has {self.pages} pages, so it must list each of the valleys 1 to "
-                f"{self.levels - 1} once. Valley 1 lies next to the erased level."
-            )
-        if len(set(self.labels.tolist())) < self.levels:
-            raise InputError(
-                f"{shown} gives two levels the same bits, so it is no Gray map. Check which page "
-                "each valley belongs to."
+                f"gray = {[list(page) for page in self.valleys]} is no Gray map. Give 1 to 8 "
+                f"pages that list each of the valleys 1 to {self.levels - 1} once, and give no two "
+                "levels the same bits. Valley 1 lies next to the erased level."
             )
 
     @property

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rankflash.codes.algebra.remainder import Packed
+from rankflash.codes.algebra.packed import Packed, count_bits, mask_of, pack_flags, unpack_flags
 from rankflash.codes.binary.mapping import MAX_BITS, Layout, Mapping, Rounding, bit_ratios
-from rankflash.codes.binary.packing import count_bits, mask_of, pack_flags, unpack_flags
 from rankflash.codes.code import Code
 from rankflash.codes.decoder import Decoded
 from rankflash.codes.readout import ByThresholds, Likelihoods
@@ -83,7 +82,8 @@ class MappedCode(Code):
         return self.mapping.unpack(packed)[0].astype(np.int64)
 
     def tokens_of_words(self, codewords: ArrayLike, gave_up: Flags) -> Decoded:
-        given = self.mapping.pack(np.ascontiguousarray(codewords, np.int16))
+        words = np.clip(codewords, 0, self.m - 1).astype(np.int16, order="C")
+        given, gave_up = self.mapping.pack(words), gave_up | (words != codewords).any(axis=1)
         packed = given.copy()
         self.binary.encode(packed)
         invalid = self.mapping.by_word((packed != given).any(axis=1) | self._malformed(packed))

@@ -7,17 +7,15 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from numpy import float32, uint16
+from numpy import uint16, uint64
 from numpy.typing import NDArray
 
-from rankflash.codes.algebra.remainder import Packed
-from rankflash.codes.binary import packing
+from rankflash.codes.algebra.packed import Packed, pack_flags
 from rankflash.codes.binary.gray_maps import GrayChoice, GrayMap, gray_map
 from rankflash.codes.readout import Likelihoods
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.numeric.arrays import Flags, Floats, Ints
-from rankflash.support.numeric.fast_math import exp32, log32
-from rankflash.support.numeric.jit import kernel
+from rankflash.support.numeric.jit import inlined, kernel
 
 MAX_BITS = 2**16 - 1
 """The longest codeword: that of a BCH code over GF(2**16)."""
@@ -77,7 +75,7 @@ class Mapping:
     @cached_property
     def limbs(self) -> int:
         """The limbs in a packed codeword."""
-        return packing.limbs_for(self.n, self.width)
+        return -(-self.n // 64) * self.width
 
     @cached_property
     def gray(self) -> GrayMap:
@@ -98,24 +96,24 @@ class Mapping:
 
     def pack(self, ranks: Ints) -> Packed:
         """Return the codewords that each row of ranks holds."""
-        if self._is_plain:
-            return packing.pack(ranks, self.width)
-        parts = [packing.pack(packing.look_up(ranks, t), self.width) for t in self._to_reflected]
+        if self.levels == 2:  # each rank is its own label
+            return _pack(ranks, 1)
+        parts = [_pack(_translate(ranks, labels), self.width) for labels in self.labels]
         return np.hstack(parts).reshape(-1, self.limbs)
 
     def unpack(self, packed: Packed) -> Ints:
         """Return the ranks that hold the codewords."""
-        parts = packing.unpack(packed, self.n, self.width)
-        if self._is_plain:
-            return parts
-        first, *others = parts.reshape(-1, self.codewords, self.n).swapaxes(0, 1)
-        for page in others:
-            first = first + first + page
-        return packing.look_up(first, self._from_reflected)
+        parts = _unpack(packed, self.n, self.width).reshape(-1, self.codewords, self.n)
+        labels: Ints = parts[:, 0]
+        for page in range(1, self.codewords):
+            labels = labels + labels + parts[:, page]
+        if self.levels == 2:
+            return labels
+        return _translate(labels, self.gray.labels.argsort().astype(np.uint8))
 
     def bits_of(self, cells: Flags) -> Packed:
         """Return, for each codeword, a mask of the bits that lie in the flagged cells."""
-        masks = packing.pack_flags(cells.repeat(self.width, axis=1), self.limbs)
+        masks = pack_flags(cells.repeat(self.width, axis=1), self.limbs)
         return masks.repeat(self.codewords, axis=0)
 
     def by_word(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -129,22 +127,6 @@ class Mapping:
     def codewords_in(self, tokens: Ints) -> Packed:
         """Return the codewords that `tokens` made these tokens of."""
         return np.ascontiguousarray(tokens).view(np.uint64).reshape(-1, self.limbs)
-
-    # The packing kernels know the reflected map alone, so other labels are translated to the
-    # ranks that have those labels under it.
-
-    @cached_property
-    def _to_reflected(self) -> NDArray[np.int64]:
-        ranks = np.arange(2**self.width)
-        return np.argsort(ranks ^ ranks >> 1)[self.labels]
-
-    @cached_property
-    def _from_reflected(self) -> NDArray[np.int64]:
-        return np.argsort(self._to_reflected[0] if self.codewords == 1 else self.gray.labels)
-
-    @cached_property
-    def _is_plain(self) -> bool:
-        return np.array_equal(self._to_reflected, [np.arange(self.levels)])
 
 
 def bit_ratios(mapping: Mapping, read: Likelihoods, rounding: Rounding) -> Ints:
@@ -168,26 +150,13 @@ def _rounded_table(
         weakref.finalize(table, _rounded_tables.pop, id(table))
     derived, key = _rounded_tables[id(table)], (labels.tobytes(), rounding)
     if key not in derived:
-        derived[key] = rounding(ratio_table(np.ascontiguousarray(table, np.float32), labels, width))
+        # The ranks are equally likely, so a bit's likelihood is the sum over those that have it.
+        sums = [
+            np.logaddexp.reduce(table.T[labels >> bit & 1 == value], dtype=np.float64)
+            for bit, value in np.ndindex(width, 2)
+        ]
+        derived[key] = rounding(np.subtract(sums[::2], sums[1::2]).T.astype(np.float32, "C"))
     return derived[key]
-
-
-@kernel
-def ratio_table(table: Floats, labels: NDArray[np.uint8], width: int) -> Floats:
-    """Return the log-likelihood ratio of each bit in each bin, for equally likely ranks."""
-    ratios = np.empty((len(table), width), np.float32)
-    peaks, sums = np.empty(2, np.float32), np.empty(2, np.float32)
-    for row in range(len(table)):
-        for bit in range(width):
-            peaks[0], peaks[1], sums[0], sums[1] = -np.inf, -np.inf, 0, 0
-            for rank in range(labels.size):
-                value = labels[rank] >> bit & 1
-                peaks[value] = max(peaks[value], table[row, rank])
-            for rank in range(labels.size):
-                value = labels[rank] >> bit & 1
-                sums[value] += exp32(table[row, rank] - peaks[value])
-            ratios[row, bit] = float32(peaks[0] - peaks[1]) + log32(sums[0] / sums[1])
-    return ratios
 
 
 @kernel
@@ -195,3 +164,68 @@ def _look_up(bins: Ints, table: NDArray[Any], ratios: NDArray[Any], page: int) -
     for word in range(len(bins)):
         for cell in range(bins.shape[1]):
             ratios[word, page, cell] = table[uint16(bins[word, cell])]
+
+
+@inlined
+def _low_bits(count: int, lanes: int) -> uint64:
+    """Return a mask of the lowest `count` bits of each lane; `lanes` marks where they begin."""
+    return ((uint64(1) << uint64(count)) - uint64(1)) * uint64(lanes)
+
+
+_BYTES, _PAIRS, _FOURS = 0x0101010101010101, 0x0001000100010001, 0x0000000100000001
+
+
+@kernel
+def _pack(labels: Ints, bits: int) -> Packed:
+    """Return the bits of each row of labels: from a byte a cell, eight cells at a time."""
+    words, n = labels.shape
+    cells = np.zeros((words, (n + 63) // 64 * 64), np.uint8)
+    for word in range(words):
+        for cell in range(n):
+            cells[word, cell] = labels[word, cell]
+    eights = cells.reshape(-1).view(np.uint64)
+    for i in range(eights.size):
+        x = eights[i]
+        x = (x | x >> uint64(8 - bits)) & _low_bits(2 * bits, _PAIRS)
+        x = (x | x >> uint64(16 - 2 * bits)) & _low_bits(4 * bits, _FOURS)
+        eights[i] = x | x >> uint64(32 - 4 * bits)
+    packed = np.empty((eights.size, bits), np.uint8)
+    for byte in range(bits):
+        for i in range(eights.size):
+            packed[i, byte] = eights[i] >> uint64(8 * byte)
+    return packed.reshape(-1).view(np.uint64).reshape(words, (n + 63) // 64 * bits)
+
+
+@kernel
+def _unpack(packed: Packed, n: int, bits: int) -> Ints:
+    """Undo `_pack`."""
+    words = len(packed)
+    source = packed.reshape(-1).view(np.uint8).reshape(-1, bits)
+    eights = np.zeros(len(source), np.uint64)
+    for byte in range(bits):
+        for i in range(eights.size):
+            eights[i] |= uint64(source[i, byte]) << uint64(8 * byte)
+    for i in range(eights.size):
+        x = eights[i]
+        x = (x | x << uint64(32 - 4 * bits)) & _low_bits(4 * bits, _FOURS)
+        x = (x | x << uint64(16 - 2 * bits)) & _low_bits(2 * bits, _PAIRS)
+        eights[i] = (x | x << uint64(8 - bits)) & _low_bits(bits, _BYTES)
+    cells = eights.view(np.uint8).reshape(words, (n + 63) // 64 * 64)
+    labels = np.empty((words, n), np.int16)
+    for word in range(words):
+        for cell in range(n):
+            labels[word, cell] = cells[word, cell]
+    return labels
+
+
+@kernel
+def _translate(ranks: Ints, table: NDArray[np.uint8]) -> Ints:
+    """Return `table[ranks]` for up to 16 entries below 16, which fit one limb and so vectorise."""
+    entries = uint64(0)
+    for rank in range(table.size):
+        entries |= uint64(table[rank]) << uint64(4 * rank)
+    found = np.empty_like(ranks)
+    for word in range(len(ranks)):
+        for cell in range(ranks.shape[1]):
+            found[word, cell] = entries >> uint64(4 * ranks[word, cell]) & uint64(15)
+    return found

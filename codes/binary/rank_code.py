@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rankflash.codes.algebra.remainder import Packed
+from rankflash.codes.algebra.packed import Packed, mask_of
 from rankflash.codes.binary.mapped_code import BinaryCode, MappedCode
 from rankflash.codes.binary.mapping import Layout, Mapping, Rounding
-from rankflash.codes.binary.packing import mask_of
 from rankflash.codes.enumeration import count_words, index_of, word_at
 from rankflash.codes.readout import Likelihoods, Readout, positions_in
 from rankflash.codes.representations import sorted_ranks
@@ -35,6 +34,7 @@ class RankCode(MappedCode):
         self._data_counts = _data_counts(mapping, binary.parity)
         self._data_rank_at = sorted_ranks(self._data_counts)
         self._parity_cells = mapping.n - self._data_rank_at.size
+        self._openers = np.cumsum(self._data_counts[:-1])  # data cells above each boundary
         self.rank_rule = self._halving_the_gaps
         # Parity may stop short of filling its last cell; the spare bits are zero.
         spare = range(binary.parity, self._parity_cells * mapping.width)
@@ -92,8 +92,18 @@ class RankCode(MappedCode):
         ratios[:, : others.shape[1]] = (ratios[:, : others.shape[1]] + others) // 2
         return ratios
 
+    def _data_places(self, orders: Ints, numbers: NDArray[np.int64]) -> Cuts:
+        """Return where in each order the data cells lie that have `numbers` of them above."""
+        places = np.flatnonzero(orders >= self._parity_cells).reshape(-1, self._data_rank_at.size)
+        return places.take(numbers, axis=1) % self.n
+
+    def _gaps(self, orders: Ints) -> tuple[Cuts, Cuts]:
+        """Return the first and last cuts that give the data cells their multiplicities."""
+        places = self._data_places(orders, np.append(self._openers - 1, self._openers))
+        return places[:, : self.m - 1] + 1, places[:, self.m - 1 :]
+
     def _halving_the_gaps(self, readout: Readout) -> Ints:
-        first, last = gaps(readout.order, self._data_rank_at, self.m)
+        first, last = self._gaps(readout.order)
         return ranks_at_cuts(readout.order, (first + last) // 2)
 
     def _malformed(self, packed: Packed) -> Flags:
@@ -114,25 +124,6 @@ def _data_counts(mapping: Mapping, parity: int) -> list[int]:
     """Share the cells that parity leaves among the ranks, as evenly as they go."""
     each, extra = divmod((mapping.length - parity) // mapping.width, mapping.levels)
     return [each + (rank < extra) for rank in range(mapping.levels)]
-
-
-@kernel
-def gaps(orders: Ints, data_rank_at: Ints, m: int) -> tuple[Cuts, Cuts]:
-    """Return the first and last cuts that give the data cells their multiplicities."""
-    words, n = orders.shape
-    parity_cells = n - data_rank_at.size
-    openers = np.flatnonzero(data_rank_at[1:] != data_rank_at[:-1]) + 1
-    first, last = np.empty((words, m - 1), np.int64), np.empty((words, m - 1), np.int64)
-    data_positions = np.empty(n + 1, np.int64)
-    for word in range(words):
-        seen = np.uint64(0)
-        for position in range(n):
-            data_positions[seen] = position
-            seen += np.uint64(orders[word, position] >= parity_cells)
-        for gap in range(m - 1):
-            first[word, gap] = data_positions[openers[gap] - 1] + 1
-            last[word, gap] = data_positions[openers[gap]]
-    return first, last
 
 
 @kernel

@@ -5,26 +5,24 @@ import math
 from collections import abc
 from functools import cache
 from itertools import combinations_with_replacement, islice
+from operator import attrgetter
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from rankflash.codes.algebra.locator import FAILED, Counts
-from rankflash.codes.algebra.remainder import Packed
+from rankflash.codes.algebra.packed import Packed, count_bits
 from rankflash.codes.binary.bch import Bch, parity_bits
 from rankflash.codes.binary.mapped_code import MappedCode, ThresholdCode
 from rankflash.codes.binary.mapping import Layout, Mapping
-from rankflash.codes.binary.packing import count_bits
-from rankflash.codes.binary.rank_code import Cuts, RankCode, gaps, ranks_at_cuts
+from rankflash.codes.binary.rank_code import Cuts, RankCode, ranks_at_cuts
 from rankflash.codes.decoder import Decoded, decoder
 from rankflash.codes.erasures import ErasedReadout
 from rankflash.codes.readout import ByThresholds, ThresholdPolicy
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.keys import CellCount, PositiveCount
 from rankflash.support.numeric.arrays import MAX_CELLS, Ints
-from rankflash.support.numeric.jit import kernel
 from rankflash.support.numeric.sorting import count_ranks
 from rankflash.support.random.stream import Stream
 
@@ -99,17 +97,16 @@ class MlcBch(BchCells, ThresholdCode):
         super().__init__(n, levels, t, layout)
         self.rank_rule = ByThresholds(levels, thresholds)
 
-    def _beside_erasures(self, readout: ErasedReadout) -> Decoded:
-        packed, lost = self.mapping.pack(readout.ranks), self.mapping.bits_of(readout.erased.flags)
-        failed = self.binary.correct_beside(packed, lost) == FAILED
-        return self.mapping.tokens(packed), self.mapping.by_word(failed)
+    def _erased(self, readout: ErasedReadout) -> Decoded:
+        return self._decode(readout.ranks, self.mapping.bits_of(readout.erased.flags))
 
-    @decoder("bch", "thresholds", bit_radius=lambda code: code.t, with_losses=_beside_erasures)
-    def _bounded_distance(self, ranks: Ints) -> Decoded:
+    def _decode(self, ranks: Ints, erased: Packed | None = None) -> Decoded:
         """Return the codeword within `t` bits, if there is one."""
         packed = self.mapping.pack(ranks)
-        failed = self.binary.correct(packed) == FAILED
+        failed = self.binary.correct(packed, erased) == FAILED
         return self.mapping.tokens(packed), self.mapping.by_word(failed)
+
+    _bch = decoder("bch", "thresholds", bit_radius=attrgetter("t"), with_losses=_erased)(_decode)
 
 
 class RankBch(BchCells, RankCode):
@@ -136,10 +133,9 @@ class RankBch(BchCells, RankCode):
         """Guess the ranks of the erased data cells, which move the gaps, until a guess decodes."""
         order, flags = readout.survivors_first, readout.erased.flags
         bits, lost = self.mapping.bits_of(flags), flags[:, self._parity_cells :].sum(axis=1)
-        data, openers = self._data_rank_at.size, np.cumsum(self._data_counts[:-1])
+        data, openers = self._data_rank_at.size, self._openers
         # Entry k is the position of the k-th surviving data cell, from 1; the ends lie outside.
-        places = np.full((len(order), data + 1), -1)
-        places[:, 1:] = np.nonzero(order >= self._parity_cells)[1].reshape(-1, data)
+        places = np.insert(self._data_places(order, np.arange(data)), 0, -1, axis=1)
         places = np.minimum(places, (~flags).sum(axis=1, keepdims=True))
 
         def decode(rows: Counts, lost_above: Counts) -> Decoded:
@@ -164,53 +160,46 @@ class RankBch(BchCells, RankCode):
     @decoder("bch", reads="order", with_losses=_beside_erasures)
     def _fewest_corrections(self, order: Ints) -> Decoded:
         """Split each gap in half and correct; try other splits where one might do better."""
-        return self._split_and_correct(order, *gaps(order, self._data_rank_at, self.m), None)
+        return self._split_and_correct(order, *self._gaps(order), None)
 
     def _split_and_correct(
         self, order: Ints, first: Cuts, last: Cuts, erased: Packed | None
     ) -> Decoded:
-        packed, changed = self._correct(order, (first + last) // 2, erased)
+        def correct(rows: Counts | slice, cuts: Cuts) -> tuple[Packed, Counts]:
+            packed = self.mapping.pack(ranks_at_cuts(order[rows], cuts)) & ~self._spare
+            lost = None if erased is None else erased[rows] & ~self._spare
+            changed = self.binary.correct(packed, lost)
+            mended = np.flatnonzero(changed > 0 if lost is None else changed != FAILED)
+            changed[mended[self._malformed(packed[mended])]] = FAILED
+            return packed, changed
+
+        packed, changed = correct(slice(None), (first + last) // 2)
         # Splits differ in a bit for each cell in a gap, so here no other codeword can be as close.
         in_gaps = (last - first).sum(axis=1)
         unknown = in_gaps if erased is None else in_gaps + count_bits(erased)
         settled = (changed != FAILED) & (2 * changed + unknown <= 2 * self.t)
-        unsettled = np.flatnonzero(~settled & (in_gaps > 0))
-        if unsettled.size:
-            lost = None if erased is None else erased[unsettled]
-            retried = self._search(order[unsettled], first[unsettled], last[unsettled], lost)
-            packed[unsettled], changed[unsettled] = retried
+        if (rows := np.flatnonzero(~settled & (in_gaps > 0))).size:
+            owners, cuts = self._splits(order[rows], first[rows], last[rows])
+            tried, changes = correct(rows[owners], cuts)
+            by_merit = np.lexsort((changes, changes == FAILED, owners))
+            best = by_merit[np.searchsorted(owners[by_merit], np.arange(rows.size))]
+            packed[rows], changed[rows] = tried[best], changes[best]
         return self.mapping.tokens(packed), changed == FAILED
 
-    def _search(
-        self, order: Ints, first: Cuts, last: Cuts, erased: Packed | None
-    ) -> tuple[Packed, Counts]:
-        """Return the codeword that needs the fewest corrections under any split tried."""
-        owners, cuts = _splits(first, last)
+    def _splits(self, order: Ints, first: Cuts, last: Cuts) -> tuple[Counts, Cuts]:
+        """Return the word and the cuts of each split to try, with a word's halves first."""
+        choices = last - first + 1
+        totals = choices.cumprod(axis=1, dtype=np.float64)
+        owners, numbers = np.nonzero(np.arange(MAX_SPLITS) < totals[:, -1:])
+        digits = numbers[:, None] // (totals / choices).clip(max=MAX_SPLITS).astype(int)[owners]
+        cuts = first[owners] + ((last - first)[owners] // 2 + digits) % choices[owners]
         # Where there are too many to try, the split that the data cells imply must be among them:
         # it is right whenever they are.
-        crowded = np.flatnonzero((last - first + 1.0).prod(axis=1) > MAX_SPLITS)
-        if crowded.size:
-            data = ranks_at_cuts(order[crowded], first[crowded])[:, self._parity_cells :]
-            encoded = self.mapping.unpack(self._with_parity(data))
-            implied = count_ranks(encoded, self.m).cumsum(axis=1)
-            implied = implied[:, :-1].clip(first[crowded], last[crowded])
-            owners, cuts = np.append(owners, crowded), np.vstack([cuts, implied])
-        packed, changed = self._correct(
-            order[owners], cuts, None if erased is None else erased[owners]
-        )
-        by_merit = np.lexsort((changed, changed == FAILED, owners))
-        best = by_merit[np.searchsorted(owners[by_merit], np.arange(len(order)))]
-        return packed[best], changed[best]
-
-    def _correct(self, order: Ints, cuts: Cuts, erased: Packed | None) -> tuple[Packed, Counts]:
-        packed = self.mapping.pack(ranks_at_cuts(order, cuts)) & ~self._spare
-        if erased is None:
-            mended = np.flatnonzero((changed := self.binary.correct(packed)) > 0)
-        else:
-            changed = self.binary.correct_beside(packed, erased & ~self._spare)
-            mended = np.flatnonzero(changed != FAILED)
-        changed[mended[self._malformed(packed[mended])]] = FAILED
-        return packed, changed
+        crowded = np.flatnonzero(totals[:, -1] > MAX_SPLITS)
+        data = ranks_at_cuts(order[crowded], first[crowded])[:, self._parity_cells :]
+        implied = count_ranks(self.mapping.unpack(self._with_parity(data)), self.m).cumsum(axis=1)
+        implied = implied[:, :-1].clip(first[crowded], last[crowded])
+        return np.append(owners, crowded), np.vstack([cuts, implied])
 
 
 @cache
@@ -223,24 +212,3 @@ def _guesses(lost: int, m: int, most: int) -> Counts:
     every = islice(combinations_with_replacement(range(m), lost), most)
     ranks = np.array(list(dict.fromkeys([*map(tuple, drawn), *every]))[:most])
     return np.asarray((ranks[:, :, None] <= np.arange(m - 1)).sum(axis=1))
-
-
-@kernel
-def _splits(first: Cuts, last: Cuts) -> tuple[NDArray[np.int64], Cuts]:
-    """Return up to MAX_SPLITS sets of cuts for each word, halves first, and whose each is."""
-    words, boundaries = first.shape
-    owners = np.empty(words * MAX_SPLITS, np.int64)
-    cuts = np.empty((words * MAX_SPLITS, boundaries), np.int64)
-    count = 0
-    for word in range(words):
-        for number in range(MAX_SPLITS):
-            digits = number
-            for gap in range(boundaries):
-                choices = last[word, gap] - first[word, gap] + 1
-                cuts[count, gap] = first[word, gap] + ((choices - 1) // 2 + digits) % choices
-                digits //= choices
-            if digits:
-                break
-            owners[count] = word
-            count += 1
-    return owners[:count], cuts[:count]

@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 
 from rankflash.codes.algebra.field import is_prime
 from rankflash.codes.algebra.locator import FAILED
-from rankflash.codes.algebra.remainder import Packed
+from rankflash.codes.algebra.packed import Packed, pack_flags, unpack_flags
 from rankflash.codes.binary.bch import Bch, parity_bits
 from rankflash.codes.binary.mapping import MAX_BITS
-from rankflash.codes.binary.packing import pack_flags, unpack_flags
 from rankflash.codes.decoder import Decoded, decoder, never_gave_up
 from rankflash.codes.families.inner_code import (
     Digits,

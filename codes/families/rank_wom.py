@@ -15,14 +15,14 @@ from numpy import uint16, uint64
 from numpy.typing import ArrayLike
 
 from rankflash.codes.algebra.locator import FAILED
-from rankflash.codes.algebra.remainder import Packed
+from rankflash.codes.algebra.packed import Packed, as_limbs, count_bits, multiply, pack_flags
 from rankflash.codes.binary.bch import Bch, parity_bits
-from rankflash.codes.binary.packing import as_limbs
 from rankflash.codes.decoder import Decoded, decoder
 from rankflash.codes.families.inner_code import InnerCode, Product, RewriteCode
 from rankflash.codes.families.multilevel.family import Planes
 from rankflash.codes.families.multilevel.layout import multilevel_size
 from rankflash.codes.parameters import nearest_shapes, regular
+from rankflash.codes.readout import positions_in
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.keys import CellCount
 from rankflash.support.numeric.arrays import Flags, Ints
@@ -151,7 +151,7 @@ class LowestRankCode(InnerCode):
         self._columns = np.array(
             [
                 as_limbs(_message_column(cell, self.bits) | (2 * check + 1) << self.bits, width)
-                for cell, check in enumerate(self._bch.remainders_of_powers(0, cells))
+                for cell, check in enumerate(self._bch.remainders_of_bits(0, cells))
             ]
         )
         self._parity_of_r = as_limbs(r % 2 << self.bits, width)
@@ -177,16 +177,15 @@ class LowestRankCode(InnerCode):
 
     def read(self, orders: Ints) -> tuple[Packed, Flags]:
         """Return the corrected marks of each order, and where that failed and they are as read."""
-        read = _mark_last(orders, self._r, self._mark_limbs)
+        read = pack_flags(positions_in(orders) >= orders.shape[1] - self._r, self._mark_limbs)
         marks = read.copy()
-        failed = self._bch.correct(marks) == FAILED
-        failed |= np.bitwise_count(marks).sum(axis=1) != self._r
+        failed = (self._bch.correct(marks) == FAILED) | (count_bits(marks) != self._r)
         failed |= (marks & ~as_limbs((1 << orders.shape[1]) - 1, self._mark_limbs)).any(axis=1)
         marks[failed] = read[failed]
         return marks, failed
 
     def messages_of(self, marks: Packed) -> Packed:
-        return _multiply(self._columns, marks, self.limbs) & self.mask
+        return multiply(marks, self._columns)[:, : self.limbs] & self.mask
 
 
 def _message_column(cell: int, bits: int) -> int:
@@ -275,31 +274,6 @@ def _solve(system: Packed, target: Packed, weight: int, chosen: Flags) -> bool:
                 chosen[column] |= target[pivot_limb[column]] & pivot_bit[column] != 0
             return True
     return False
-
-
-@kernel
-def _mark_last(orders: Ints, r: int, limbs: int) -> Packed:
-    words, cells = orders.shape
-    marks = np.zeros((words, limbs), np.uint64)
-    for word in range(words):
-        for position in range(cells - r, cells):
-            cell = orders[word, position]
-            marks[word, uint16(cell) >> 6] |= uint64(1) << uint64(cell & 63)
-    return marks
-
-
-@kernel
-def _multiply(columns: Packed, marks: Packed, limbs: int) -> Packed:
-    products = np.zeros((len(marks), limbs), np.uint64)
-    for word in range(len(marks)):
-        for place in range(marks.shape[1]):
-            rest = marks[word, place]
-            while rest:
-                cell = 64 * place + np.int64(trailing_zeros(rest))
-                for limb in range(limbs):
-                    products[word, limb] ^= columns[cell, limb]
-                rest &= rest - uint64(1)
-    return products
 
 
 @kernel

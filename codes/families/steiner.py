@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from rankflash.codes.algebra.field import field, is_prime, is_prime_power
+from rankflash.codes.algebra.field import field, is_prime, prime_power
 from rankflash.codes.decoder import Decoded, decoder, never_gave_up
 from rankflash.codes.decoders.soft import soft_decoder
 from rankflash.codes.families.inner_code import Multipermutations, OuterCode, Product, TableCode
@@ -265,7 +265,7 @@ def _zero_one(n: int, r: int) -> Ints:
 CONSTRUCTIONS = {
     "affine": Construction(
         "a prime power r, and n = r^2, r^3 and so on",
-        lambda n, r: (n - 1) // (r - 1) if _dimension(n, r) and is_prime_power(r) else 0,
+        lambda n, r: (n - 1) // (r - 1) if _dimension(n, r) and prime_power(r) else 0,
         _affine_lines,
     ),
     "diagonal": Construction(
@@ -275,7 +275,7 @@ CONSTRUCTIONS = {
     ),
     "zero-one": Construction(
         "a prime power n / r, and 3 <= r <= n / r",
-        lambda n, r: n // r if n % r == 0 and 3 <= r <= n // r and is_prime_power(n // r) else 0,
+        lambda n, r: n // r if n % r == 0 and 3 <= r <= n // r and prime_power(n // r) else 0,
         _zero_one,
     ),
 }

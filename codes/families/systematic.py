@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rankflash.codes.algebra.locator import FAILED, Counts, Symbols
-from rankflash.codes.algebra.reed_solomon import ReedSolomon
+from rankflash.codes.algebra.cyclic import CyclicCode
+from rankflash.codes.algebra.field import field
+from rankflash.codes.algebra.locator import FAILED, Symbols
 from rankflash.codes.decoder import Decoded
 from rankflash.codes.families.inner_code import Multipermutations
 from rankflash.codes.representations import sorted_ranks
 from rankflash.codes.space import first_words
-from rankflash.support.numeric.arrays import Flags, Ints
-from rankflash.support.numeric.jit import kernel
+from rankflash.support.numeric.arrays import Ints
 from rankflash.support.numeric.sorting import count_ranks
 
 
@@ -44,8 +44,12 @@ class SystematicCode(Multipermutations):
         offsets: Sequence[int],
     ) -> None:
         super().__init__(shapes)
-        self._radix, self._bits, self._per_symbol, self._run = radix, bits, per_symbol, run
+        self._radix, self._bits, self._run = radix, bits, run
         self._offsets, self._parity = np.array(offsets, np.int16)[:, None], len(offsets)
+        # Of k data symbols, number i has the entries i, i + k, i + 2k and so on as its digits.
+        count = -(-self.length // per_symbol)
+        self._data = slice(self._parity, self._parity + count)
+        self._digits = [slice(start, start + count) for start in range(0, self.length, count)]
         # Shifted so, valid data are a single multipermutation, of the multiplicities `_counts`.
         firsts = np.cumsum([0, *map(len, shapes[:-1])], dtype=np.int16)
         self._shifts = np.repeat(firsts, list(map(sum, shapes)))
@@ -54,7 +58,7 @@ class SystematicCode(Multipermutations):
 
     def words_of(self, tokens: Ints) -> Ints:
         symbols = self._symbols_of(tokens)
-        self._code.encode(symbols)
+        self._code.encode(symbols.view(np.uint64))
         runs = self._patterns.take(symbols[:, : self._parity], axis=0) + self._offsets
         return np.hstack([tokens, runs.reshape(len(tokens), -1)])
 
@@ -63,18 +67,25 @@ class SystematicCode(Multipermutations):
         runs = read[:, self.length : self.length + self._parity * run_length]
         keys = self._keys_of(runs.reshape(len(read), self._parity, run_length) - self._offsets)
         parity = np.searchsorted(self._pattern_keys[:-1], keys)
-        seen = self._symbols_of(data)
-        seen[:, : self._parity] = parity * (self._pattern_keys[parity] == keys)  # no pattern is 0
-        symbols = seen.copy()
-        changed = self._code.correct(symbols)
+        symbols = self._symbols_of(data)
+        symbols[:, : self._parity] = parity * (self._pattern_keys[parity] == keys)  # or else 0
+        changed = self._code.correct(symbols.view(np.uint64))
+        (rows,), invalid = np.nonzero(changed > 0), changed == FAILED
+        rest = symbols[rows, self._data].astype(np.int32)
+        for digit in self._digits:
+            own = rest[:, : data[:, digit].shape[1]]
+            higher = own // self._radix
+            data[rows, digit], own[:] = own - higher * self._radix, higher
         # A Reed-Solomon codeword need not spell valid data.
-        invalid = _unpack(seen, symbols, changed, self._parity, self._per_symbol, self._radix, data)
+        invalid[rows] = rest.any(axis=1)
         invalid |= (count_ranks(data + self._shifts, self._counts.size) != self._counts).any(axis=1)
-        return data, invalid | (changed == FAILED)
+        return data, invalid
 
     def _symbols_of(self, data: Ints) -> Symbols:
-        symbols = np.zeros((len(data), self._code.width), np.uint16)
-        _pack(data, self._radix, self._per_symbol, self._parity, symbols)
+        symbols = np.zeros((len(data), -(-self._data.stop // 4) * 4), np.uint16)  # whole limbs
+        for power, digit in enumerate(self._digits):
+            term = data[:, digit].view(np.uint16) * self._radix**power
+            symbols[:, self._parity : self._parity + term.shape[1]] += term
         return symbols
 
     def _keys_of(self, runs: Ints) -> NDArray[np.int64]:
@@ -82,9 +93,8 @@ class SystematicCode(Multipermutations):
         return runs @ len(self._run) ** np.arange(sum(self._run))[::-1]
 
     @cached_property
-    def _code(self) -> ReedSolomon:
-        data_symbols = -(-self.length // self._per_symbol)
-        return ReedSolomon(self._bits, data_symbols + self._parity, self._parity)
+    def _code(self) -> CyclicCode:
+        return CyclicCode(field(2**self._bits), self._data.stop, self._parity + 1, symbol_bits=16)
 
     @cached_property
     def _patterns(self) -> Ints:
@@ -94,44 +104,3 @@ class SystematicCode(Multipermutations):
     @cached_property
     def _pattern_keys(self) -> NDArray[np.int64]:
         return self._keys_of(self._patterns)
-
-
-@kernel
-def _pack(data: Ints, m: int, cells_per_symbol: int, first: int, symbols: Symbols) -> None:
-    """Add the ranks, as digits in base m, to the symbols from `first` on.
-
-    Of k such symbols, number i holds the cells i, i + k, i + 2k and so on, so the loop vectorises.
-    """
-    words, cells = data.shape
-    count = (cells + cells_per_symbol - 1) // cells_per_symbol
-    for word in range(words):
-        weight = np.uint16(1)
-        for start in range(0, cells, count):
-            for i in range(min(count, cells - start)):
-                digit = np.uint16(data[word, np.uint64(start) + np.uint64(i)])
-                symbols[word, np.uint64(first) + np.uint64(i)] += weight * digit
-            weight = np.uint16(weight * m)
-
-
-@kernel
-def _unpack(
-    read: Symbols,
-    symbols: Symbols,
-    changed: Counts,
-    first: int,
-    cells_per_symbol: int,
-    m: int,
-    data: Ints,
-) -> Flags:
-    """Rewrite the cells of corrected symbols; return the words with one too large for its cells."""
-    words, cells = data.shape
-    count = (cells + cells_per_symbol - 1) // cells_per_symbol
-    overflow = np.zeros(words, np.bool_)
-    for word in range(words):
-        for i in range(count if changed[word] > 0 else 0):
-            digits = np.int64(symbols[word, first + i])
-            if digits != read[word, first + i]:
-                for cell in range(i, cells, count):
-                    digits, data[word, cell] = divmod(digits, m)
-                overflow[word] |= digits != 0
-    return overflow

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rankflash.codes.algebra.remainder import Packed
+from rankflash.codes.algebra.packed import Packed
 from rankflash.codes.binary.ldpc import layered
 from rankflash.codes.binary.ldpc.encoder import Encoder, eliminate
 from rankflash.codes.binary.ldpc.matrix import Indices, ParityChecks

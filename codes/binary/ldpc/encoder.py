@@ -12,9 +12,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import uint64
 from numpy.typing import NDArray
 
-from rankflash.codes.algebra.remainder import Packed
+from rankflash.codes.algebra.packed import Packed, mask_of
 from rankflash.codes.binary.ldpc.matrix import Indices, ParityChecks
-from rankflash.codes.binary.packing import mask_of
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.numeric.arrays import Flags
 from rankflash.support.numeric.jit import inlined, kernel

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankflash.channels.distributions import Doubles
+from rankflash.codes.algebra.packed import unpack_flags
 from rankflash.codes.binary.ldpc.code import Ldpc
 from rankflash.codes.binary.ldpc.trapping import (
     Orbits,
@@ -18,7 +19,6 @@ from rankflash.codes.binary.ldpc.trapping import (
     shifts_of,
 )
 from rankflash.codes.binary.mapped_code import MappedCode
-from rankflash.codes.binary.packing import unpack_flags
 from rankflash.simulator.counts.read_words import Counts
 from rankflash.simulator.estimate.rare.conditions import (
     SUREST_NATS,

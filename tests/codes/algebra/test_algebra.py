@@ -6,15 +6,29 @@ import galois
 import numpy as np
 import pytest
 
-from rankflash.codes.algebra.field import field, is_prime, is_prime_power
+from rankflash.codes.algebra.cyclic import CyclicCode
+from rankflash.codes.algebra.field import field, is_prime, prime_power
 from rankflash.codes.algebra.locator import FAILED
-from rankflash.codes.algebra.reed_solomon import ReedSolomon
 from rankflash.codes.binary.bch import Bch, parity_bits
 
 
 def oracle_field(q):
     modulus = galois.primitive_poly(2, q.bit_length() - 1)
     return galois.GF(q, irreducible_poly=modulus, compile="python-calculate")
+
+
+class ReedSolomon(CyclicCode):
+    """Takes rows of 16-bit symbols, `width` of which fill whole limbs."""
+
+    def __init__(self, bits, length, parity):
+        super().__init__(field(2**bits), length, parity + 1, symbol_bits=16)
+        self.width = -(-length // 4) * 4
+
+    def encode(self, words):
+        super().encode(words.view(np.uint64))
+
+    def correct(self, words):
+        return super().correct(words.view(np.uint64))
 
 
 def packed(bits):
@@ -35,8 +49,8 @@ def spoiled(words, weights, top, rng):
 def test_primes_and_their_powers():
     numbers = range(2, 700)
     assert [is_prime(k) for k in numbers] == [galois.is_prime(k) for k in numbers]
-    assert [is_prime_power(k) for k in numbers] == [galois.is_prime_power(k) for k in numbers]
-    assert not any(map(is_prime_power, (-4, 0, 1)))
+    assert [bool(prime_power(k)) for k in numbers] == [galois.is_prime_power(k) for k in numbers]
+    assert not any(map(prime_power, (-4, 0, 1)))
 
 
 @pytest.mark.parametrize("q", [2, 3, 4, 7, 8, 9, 25, 27, 243, 256, 2**16])

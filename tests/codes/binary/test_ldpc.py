@@ -9,13 +9,13 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from rankflash.codes import make_code
+from rankflash.codes.algebra.packed import pack_flags, unpack_flags
 from rankflash.codes.binary.ldpc import quasi_cyclic
 from rankflash.codes.binary.ldpc.code import Ldpc
 from rankflash.codes.binary.ldpc.layered import SUM_PRODUCT
 from rankflash.codes.binary.ldpc.matrix import ParityChecks
 from rankflash.codes.binary.ldpc.schedule import schedule_of
 from rankflash.codes.binary.mapping import Mapping, bit_ratios
-from rankflash.codes.binary.packing import pack_flags, unpack_flags
 from rankflash.codes.readout import Likelihoods
 from rankflash.codes.registry import FAMILIES
 from rankflash.support.random.stream import Stream

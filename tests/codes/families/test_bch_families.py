@@ -90,6 +90,7 @@ def test_words_outside_the_code_have_no_token(family):
     code = make_code(family, n=30, levels=4, t=2)
     ranks = code.draw(Stream(1), 30)[0].copy()
     assert not code.tokens_of_words(ranks, np.zeros(30, bool))[1].any()
+    assert code.tokens_of_words(np.where(ranks, ranks, 256), np.zeros(30, bool))[1].all()
     ranks[np.arange(30), np.arange(30)] ^= 1
     assert code.tokens_of_words(ranks, np.zeros(30, bool))[1].all()
 

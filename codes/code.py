@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rankflash.codes.decoder import Decoded, Decoder, DecoderSpec, declared_in
-from rankflash.codes.erasures import Erased
+from rankflash.codes.erasures import Erased, ErasureLaw
 from rankflash.codes.metrics import DISTANCES
 from rankflash.codes.readout import BySorting, ByThresholds, RankRule, Readout, ThresholdPolicy
 from rankflash.codes.registry import DECODERS, FAMILIES
@@ -238,16 +238,21 @@ class Code(StrengthChoice):
             raise InputError("decoding takes the read order or levels=. Pass one of the two.")
         if levels is None and decoder.needs_levels:
             raise InputError(f"the decoder {decoder.name!r} reads levels. Pass levels=.")
-        read = {"order": orders.astype(np.int16)} if levels is None else {"levels": levels}
-        if not any(map(len, read.values())):
+        name, read = ("order", orders.astype(np.int16)) if levels is None else ("levels", levels)
+        if not len(read):
             return []
-        lost, shape = None, np.shape(orders if levels is None else levels)
-        if erased is not None:
-            if (flags := np.asarray(erased)).shape != shape or flags.dtype != np.bool_:
-                raise InputError(f"erased needs True or False for each of the {self.n} cells.")
-            lost = Erased(flags, Stream("erased").uniform(shape))
-        pairs = zip(*decoder(self.readout(erased=lost, **read)), strict=True)
-        return [None if gave_up else self.message_of(token) for token, gave_up in pairs]
+        flags = np.zeros(read.shape, np.bool_) if erased is None else np.asarray(erased)
+        if flags.shape != read.shape or flags.dtype != np.bool_:
+            raise InputError(f"erased needs True or False for each of the {self.n} cells.")
+        messages, counts = np.full(len(read), None), flags.sum(axis=1)
+        for count in set(counts.tolist()):  # a decoder may adapt to the number of erasures
+            rows, lost = np.flatnonzero(counts == count), None
+            if erased is not None:
+                uniforms = Stream("erased").uniform((rows.size, self.n))
+                lost = Erased(flags[rows], uniforms, ErasureLaw(count))
+            tokens, gave_up = decoder(self.readout(lost, **{name: read[rows]}))
+            messages[rows[~gave_up]] = list(map(self.message_of, tokens[~gave_up]))
+        return list(messages)
 
     def _codewords(self, messages: list[int]) -> ArrayLike:
         return list(map(self.codeword, messages))

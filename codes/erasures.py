@@ -106,7 +106,7 @@ class ErasedReadout(Readout):
             return read
         # It is unknown how many of the lost cells lay above a survivor, which blurs its position.
         # This is twice the binomial deviation, since parity cells add to it.
-        deviation = math.sqrt(self.erased.flags.sum(axis=1).mean())
+        deviation = math.sqrt(self.erased.law.count + self.erased.law.rate * read.bins.shape[1])
         table = _blurred(read.table, deviation) if deviation else read.table
         return replace(read, bins=positions_in(self.spread_order), table=table)
 

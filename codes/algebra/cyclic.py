@@ -74,7 +74,7 @@ class CyclicCode:
     def correct(self, words: Packed) -> Counts:
         """Correct each row in place; return the symbols changed, or FAILED if it is left alone."""
         exp, log, checks = self._field.exp, self._field.log, _remainders(words, self._division)
-        (dirty,), changed = checks.any(axis=0).nonzero(), np.zeros(len(words), np.int64)
+        dirty, changed = np.flatnonzero(checks.any(axis=0)), np.zeros(len(words), np.int64)
         # A remainder has the syndromes of its word.
         syndromes = multiply(checks.T.take(dirty, axis=0), self._syndromes_of_bits).view(np.uint16)
         stride = 2 if self._bits == 1 else 1

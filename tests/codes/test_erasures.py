@@ -5,7 +5,8 @@ from itertools import combinations, permutations, product
 import numpy as np
 import pytest
 
-from rankflash.codes import InputError, make_code, to_order, translocate
+from rankflash.codes import InputError, Stream, make_code, to_order, translocate
+from rankflash.codes.erasures import ErasureLaw
 from rankflash.codes.verification import verify
 from rankflash.simulator import transmit
 
@@ -115,6 +116,19 @@ def test_a_word_without_erasures_is_decoded_as_ever(decoder):
     levels = rng.normal(-code.encode_batch(rng.integers(code.size, size=300)), 0.6)
     told = code.decode_batch(None, decoder, levels=levels, erased=np.zeros((300, 12), bool))
     assert told == code.decode_batch(None, decoder, levels=levels)
+
+
+def test_a_rank_ldpc_word_decodes_alike_in_any_batch():
+    code, stream = make_code("rank-ldpc", n=128, levels=4, rate=0.5), Stream(6)
+    levels = 0.35 * stream.normal((60, 128)) - code.draw(stream, 60)[0]
+    erased, decoder = ErasureLaw(rate=0.05).draw(levels.shape, stream), code.decoder()
+    together = decoder.decoding(code.readout(erased, levels=levels))
+    for rows in np.arange(60)[:, None]:
+        alone = decoder.decoding(code.readout(erased[rows], levels=levels[rows]))
+        assert all(np.array_equal(a[rows], b) for a, b in zip(together, alone, strict=True))
+    flags = np.arange(128) < np.repeat([0, 100], 30)[:, None]
+    beside_lost_words = code.decode_batch(levels=levels, erased=flags)[:30]
+    assert beside_lost_words == code.decode_batch(levels=levels[:30], erased=flags[:30])
 
 
 def test_bursts_are_verified():

@@ -169,8 +169,8 @@ def _interpolate(ratios: Numbers, count: int, prime: int, work: Numbers) -> int:
     for j in range(count):
         first, second, top, minus = 0, 0, max(degree, j - degree), prime - ratios[j]
         for k in range(top, -1, -1):
-            first = uint32(first * j + work[0, k] + minus * work[1, k]) % modulus
-            second = uint32(second * j + work[2, k] + minus * work[3, k]) % modulus
+            first = int(uint32(first * j + work[0, k] + minus * work[1, k]) % modulus)
+            second = int(uint32(second * j + work[2, k] + minus * work[3, k]) % modulus)
         # The lesser solution that misses this point mends the other, and then gains it as a root.
         grows = second == 0 or (first != 0 and 2 * degree <= j)
         lesser, residual, other_residual = (0, first, second) if grows else (2, second, first)

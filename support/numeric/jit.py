@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
-from numba import njit, typeof
-from numba.core.dispatcher import Dispatcher
+import numba
+from numba.core.registry import CPUDispatcher
 
 from rankflash.support.numeric.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -41,22 +44,38 @@ def typed_once(compiled: Function) -> Function:
     Numba needs ten microseconds to find the types of nested tuples. The caller must keep every
     array's type and layout the same, since nothing checks them again.
     """
-    if not isinstance(compiled, Dispatcher):
+    if not isinstance(compiled, _Kernel):
         return compiled
     entry_point = None
 
     def call(*arguments: Any) -> Any:
         nonlocal entry_point
-        entry_point = entry_point or cast(Any, compiled).compile(tuple(map(typeof, arguments)))
+        entry_point = entry_point or compiled.compile(tuple(map(numba.typeof, arguments)))
         return entry_point(*arguments)
 
     return cast(Function, call)
 
 
+class _Kernel(CPUDispatcher):
+    """A kernel as Python calls it. It is kept on disk, with all that it calls linked in."""
+
+    def compile(self, sig: Any) -> Any:
+        if isinstance(self._cache, KernelCache):
+            return self._cache.compile_in_turn(sig, super().compile)
+        return super().compile(sig)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """Have other kernels call a twin that lacks the wrapper for Python, and compiles faster."""
+        options = self.targetoptions | {"no_cpython_wrapper": True}
+        self._twin = CPUDispatcher(self.py_func, targetoptions=options)  # its type holds it weakly
+        return self._twin._numba_type_
+
+
 def _compile(function: Function, **options: bool) -> Function:
-    compiled = njit(error_model="numpy", **options)(function)
-    if isinstance(compiled, Dispatcher):  # it is not under NUMBA_DISABLE_JIT
-        with suppress(RuntimeError, OSError):  # no source file, or no folder to write in
-            cache = KernelCache(compiled)
-            vars(compiled).update(_cache=cache, compile=cache.compile_in_turn)
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = _Kernel(function, targetoptions=_OPTIONS | options)
+    with suppress(RuntimeError, OSError):  # no source file, or no folder to write in
+        compiled._cache = KernelCache(compiled)
     return cast(Function, compiled)

@@ -2,7 +2,7 @@
 
 Numba's own watches only the kernel's file, and keeps an index apart from the data, so that a
 failed write or a race leaves the index pointing at old code. Here each signature has one file,
-named by a digest of all that went into it, written in one step and checked when it is read.
+named by a digest of all that went into it, with a checksum that shows a write that was cut short.
 """
 
 import gc
@@ -12,17 +12,19 @@ import pickle
 import re
 import sys
 import types
-import uuid
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+import numba.cpython.hashing  # it defines symbols that loaded code may need
 import numpy as np
 from filelock import FileLock
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from rankflash.support.digest import Definition, Description, captured_values, describe, digest
@@ -44,29 +46,28 @@ class KernelCache(FunctionCache):
             # The kernels of one factory must not share their files, or their symbols.
             captured = Description(captured_values(function), _is_own_code)
             function.__qualname__ += f"_{captured.digest.hex()[:8]}"
-        self._dispatcher = dispatcher
+        self._kernel = dispatcher
         name = f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}"
         self._name = f"{re.sub(r'[^A-Za-z0-9_.]', '', name)}.{sys.implementation.cache_tag}"
 
-    def compile_in_turn(self, sig: Any) -> Any:
-        """Stand in for the dispatcher's `compile`, so that of many processes only one compiles."""
-        dispatcher = self._dispatcher
+    def compile_in_turn(self, sig: Any, compile: Callable[[Any], Any]) -> Any:
+        """Call `compile` under a lock, so that of many processes only one does the work."""
         # Numba's lock comes first, or two threads could each hold one and wait for the other.
         with global_compiler_lock, ExitStack() as stack:
-            path = self._path(sig, dispatcher.targetctx.codegen())
+            path = self._path(sig)
             if not (path.exists() or _ADDRESS in str(sig)):
                 with suppress(OSError, NotImplementedError):
                     stack.enter_context(FileLock(path.with_suffix(".lock"), LOCK_SECONDS))
             if gc.isenabled():  # collecting would take a twelfth of the time
                 gc.disable()
                 stack.callback(gc.enable)
-            return type(dispatcher).compile(dispatcher, sig)
+            return compile(sig)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Return the compiled signature, or None to have Numba compile it."""
-        target_context.refresh()
+        rtsys.initialize(target_context)  # Numba's own loads its compiler too: a third of a second
         with suppress(Exception):
-            stored = self._path(sig, target_context.codegen()).read_bytes()
+            stored = self._path(sig).read_bytes()
             checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             if hashlib.sha256(payload).digest() == checksum:
                 return self._impl.rebuild(target_context, pickle.loads(payload))
@@ -76,21 +77,12 @@ class KernelCache(FunctionCache):
         """Keep a compiled signature if the disk allows, and drop those of earlier code."""
         if _ADDRESS in str(sig) or data.library.has_dynamic_globals:
             return
-        path = self._path(sig, data.codegen)
-        partial = path.with_name(f"{uuid.uuid4().hex}.partial")
+        path = self._path(sig)
         with suppress(OSError, pickle.PicklingError):
             payload = dumps(self._impl.reduce(data))
             path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
+            path.write_bytes(hashlib.sha256(payload).digest() + payload)
             self._remove(keeping=path.name.split(".")[-3])
-
-    def flush(self) -> None:
-        with suppress(OSError):
-            self._remove(keeping="")
 
     def _remove(self, keeping: str) -> None:
         for entry in os.scandir(self.cache_path):
@@ -98,11 +90,11 @@ class KernelCache(FunctionCache):
             if name == self._name and ends[2:] in (["nbc"], ["lock"]) and ends[0] != keeping:
                 Path(entry.path).unlink(missing_ok=True)
 
-    def _path(self, sig: Any, codegen: Any) -> Path:
-        machine = codegen.magic_tuple(), numba.__version__, np.__version__
+    def _path(self, sig: Any) -> Path:
+        machine = self._kernel.targetctx.codegen().magic_tuple(), numba.__version__, np.__version__
         settings = numba.config.BOUNDSCHECK, int(numba.config.OPT)
         variant = hashlib.sha256(repr((_spelt_out(sig), machine, settings)).encode()).hexdigest()
-        code = kernel_digest(self._dispatcher)
+        code = kernel_digest(self._kernel)
         return Path(self.cache_path, f"{self._name}.{code[:20]}.{variant[:20]}.nbc")
 
 

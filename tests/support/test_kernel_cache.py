@@ -117,15 +117,16 @@ def test_code_that_was_imported_before_an_edit_is_not_filed_as_the_new(lab):
 
 
 def test_a_failed_write_stops_nothing_and_leaves_no_old_code_in_use(lab, monkeypatch):
-    def full_disk(*_):
+    def full_disk(path, content):
+        with path.open("wb") as file:
+            file.write(content[:999])
         raise OSError(28, "No space left on device")
 
     lab()
     edit("lab_top", "+ 0", "+ 5")
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "replace", full_disk)
+        patch.setattr(Path, "write_bytes", full_disk)
         assert lab() == (RESULT + 5, 0)
-    assert not list(Path("__pycache__").glob("*.partial"))
     assert [lab(), lab()] == [(RESULT + 5, 0), (RESULT + 5, 1)]
 
 
@@ -183,6 +184,30 @@ def test_the_kernels_of_one_factory_keep_their_own_values(lab):
     kernels = [adder(amount) for amount in (1, 2, 1, 2)]
     assert [each(10) for each in kernels] == [11, 12, 11, 12]
     assert [each.stats.cache_hits.total() for each in kernels] == [0, 0, 1, 1]
+
+
+USER = """
+import numpy as np
+from rankflash.codes import kernel
+
+@kernel
+def factorial(number):
+    return number * factorial(number - 1) if number else 1
+
+@kernel
+def mixed(text):
+    return factorial(len(text)), np.random.randint(1), hash(text)
+
+found = mixed("one")
+print(*found[:2], found[2] == hash("one"), mixed.stats.cache_hits.total())
+"""
+
+
+def test_a_users_kernel_loads_in_a_process_that_compiles_nothing(tmp_path):
+    (tmp_path / "user.py").write_text(USER)
+    for hits in (0, 1):
+        printed = subprocess.check_output([sys.executable, tmp_path / "user.py"], text=True)
+        assert printed == f"6 0 True {hits}\n"
 
 
 def test_every_kernel_of_the_project_has_one_digest_in_every_process():

@@ -2,7 +2,6 @@
 
 import io
 import warnings
-import zipfile
 from collections.abc import Container
 from pathlib import Path
 from typing import Any
@@ -12,14 +11,13 @@ import numpy as np
 from rankflash.codes.binary.ldpc.matrix import Indices, ParityChecks
 from rankflash.codes.files.number_rows import Row, read_rows
 from rankflash.support.inputs.errors import InputError, error_context
-from rankflash.support.inputs.rows import is_comment
+from rankflash.support.inputs.table import COMMENT
 from rankflash.support.inputs.text import MAX_TEXT_BYTES, first_bytes, lines_of, read_text
 
 MAX_SIDE = 2**17
 MAX_ONES = 2**21
 
 _MAX_UNPACKED_BYTES = 2**30
-_MARKET = "%%matrixmarket"
 _OTHER = {"column": "row", "row": "column"}
 
 
@@ -33,7 +31,7 @@ def read_checks(
         lengths: The lengths of codeword that the user expects, in bits. They choose the side of
             the matrix that runs along the codeword.
     """
-    matrix, is_alist = _load_array(path), False
+    matrix, is_alist, punctured = _saved_matrix(path), False, None
     if matrix is None:
         rows = read_rows(path, decimal_commas=True, matrix=True)
         first, sizes = rows[0], rows[0].numbers
@@ -49,7 +47,7 @@ def read_checks(
         elif circulant is not None and sizes[2:] != [circulant]:
             raise first.error(f"these sizes contradict circulant = {circulant}. Remove it.")
         elif len(sizes) == 3:
-            return _read_qc(rows), None
+            (matrix, punctured), circulant = _read_qc(rows), sizes[2]
         else:
             matrix, is_alist = _read_alist(rows), True
     height, width = matrix.shape
@@ -61,11 +59,13 @@ def read_checks(
         f"{height} bits in a codeword; give n to confirm that, or to choose {width} bits"
     )
     with error_context(str(path)):
-        checks = matrix_of_array(matrix.T if flips else matrix, circulant)
+        checks = matrix_of_array(matrix.T if flips else matrix, circulant, punctured)
     return checks, warning if guessed else None
 
 
-def matrix_of_array(matrix: Any, circulant: int | None = None) -> ParityChecks:
+def matrix_of_array(
+    matrix: Any, circulant: int | None = None, punctured: Any = None
+) -> ParityChecks:
     """Return the checks of a dense or sparse array of zeros and ones, or of shifts.
 
     >>> matrix_of_array([[1, 1, 0], [0, 1, 1]]).columns.tolist()
@@ -82,100 +82,19 @@ def matrix_of_array(matrix: Any, circulant: int | None = None) -> ParityChecks:
     if (side := max(array.shape) * (circulant or 1)) > MAX_SIDE:
         raise InputError(f"a side of {side:,} is over the limit of {MAX_SIDE:,}. Shorten the code.")
     if circulant is not None:
-        return _of_shifts(array.toarray() if sparse.issparse(array) else array, circulant)
+        _check_shifts(shifts := array.toarray() if sparse.issparse(array) else array, circulant)
+        _check_ones(int((shifts >= 0).sum()) * circulant)
+        return ParityChecks.of_shifts(shifts.astype(np.int64), circulant, punctured)
     entries = sparse.coo_array(array, copy=True)
     entries.sum_duplicates()
     entries.eliminate_zeros()
     if (odd := entries.data[entries.data != 1]).size:
         raise InputError(
-            f"the matrix holds {odd[0]:g}, and not only 0 and 1. If these are the "
-            "shifts of a quasi-cyclic code, set circulant to the size of its blocks; or else "
-            "remove any row or column of labels."
+            f"the matrix holds {odd[0]:g}, and not only 0 and 1. If these are the shifts of a "
+            "quasi-cyclic code, set circulant to the size of its blocks; or else remove any labels."
         )
     _check_ones(entries.nnz)
     return ParityChecks.of_ones(array.shape[1], *np.array(entries.coords, np.int64))
-
-
-def _load_array(path: Path) -> Any:
-    """Return the matrix of a file in a format of NumPy, SciPy or MATLAB; or else None."""
-    start = first_bytes(path, MAX_TEXT_BYTES)
-    is_binary = start.startswith((b"PK\x03\x04", b"\x93NUMPY", b"MATLAB 5.0", b"MATLAB 7.3"))
-    text = "" if is_binary else read_text(path).lower()
-    if not is_binary and _MARKET not in text:
-        return None
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about SciPy's two kinds of sparse array
-            arrays = _saved_arrays(path, start) if is_binary else {"H": _matrix_market(text)}
-    except Exception as error:  # zipfile, NumPy and SciPy each raise their own
-        fix = "Save it with -v7." if start.startswith(b"MATLAB 7.3") else "Save it again."
-        raise InputError(f"{path} cannot be read as a matrix: {error}. {fix}") from None
-    matrices = {name: each for name, each in arrays.items() if np.ndim(each) == 2}
-    names = ["H"] if "H" in matrices else [n for n in matrices if matrices[n].shape != (1, 1)]
-    if len(names) != 1:
-        raise InputError(f"{path} holds {len(names)} matrices. Call the one that you mean H.")
-    return matrices[names[0]]
-
-
-def _saved_arrays(path: Path, start: bytes) -> dict[str, Any]:
-    from scipy import sparse
-    from scipy.io import loadmat
-
-    if start.startswith(b"\x93NUMPY"):
-        return {"H": np.load(path)}
-    if start.startswith(b"MATLAB"):
-        arrays = loadmat(path, appendmat=False)
-    else:
-        with zipfile.ZipFile(path) as archive, np.load(path) as saved:
-            if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED_BYTES:
-                raise ValueError(f"it unpacks to over {_MAX_UNPACKED_BYTES:,} bytes, the limit")
-            arrays = {"H": sparse.load_npz(path)} if "format" in saved else dict(saved)
-    for each in arrays.values():
-        if hasattr(each, "check_format"):  # SciPy's compiled code trusts the indices.
-            each.check_format()
-    return dict(arrays)
-
-
-def _matrix_market(text: str) -> Any:
-    from scipy.io import mminfo, mmread
-
-    lines = [line.strip() for line in lines_of(text.partition(_MARKET)[2])]
-    kept = "".join(f"{line}\n" for line in lines if line and not is_comment(line))
-    content = f"%%MatrixMarket {kept}".encode()
-    if mminfo(io.BytesIO(content))[2] > len(content):
-        raise ValueError("it has fewer entries than its sizes state")
-    return mmread(io.BytesIO(content))
-
-
-def _grid(rows: list[Row], width: int, circulant: int | None) -> Indices:
-    """Return rows of `width` numbers, which are shifts if `circulant` is given."""
-    for row in rows:
-        with error_context(f"{row.path}, {row.place}"):
-            if len(row.numbers) != width:
-                problem = f"it has {len(row.numbers)} numbers, but the matrix has {width} columns."
-                raise InputError(f"{problem} Mend the line, or the first one.")
-            if circulant is not None:
-                _check_shifts(np.array(row.numbers), circulant)
-    return np.array([row.numbers for row in rows], np.int64)
-
-
-def _read_qc(rows: list[Row]) -> ParityChecks:
-    (width, height, size), last = rows[0].numbers, rows[-1]
-    shifts, flags = _grid(rows[1 : height + 1], width, size), rows[height + 1 :]
-    are_flags = len(flags) == 1 and len(last.numbers) == width and set(last.numbers) - {0} == {1}
-    if len(shifts) < height or (flags and not are_flags):
-        raise last.error(
-            f"the file must end after {height} rows of shifts, or after one further line of flags: "
-            "1 for a stored column and 0 for a punctured one. Mend it, or the sizes."
-        )
-    punctured = np.flatnonzero(np.array(last.numbers) == 0) if flags else None
-    with error_context(f"{last.path}, {last.place}"):
-        return _of_shifts(shifts, size, punctured)
-
-
-def _of_shifts(shifts: Any, size: int, punctured: Indices | None = None) -> ParityChecks:
-    _check_shifts(shifts, size)
-    _check_ones(int((shifts >= 0).sum()) * size)
-    return ParityChecks.of_shifts(shifts.astype(np.int64), size, punctured)
 
 
 def _check_shifts(shifts: Any, size: int) -> None:
@@ -191,30 +110,91 @@ def _check_ones(count: int) -> None:
         raise InputError(f"the matrix has {count:,} ones. Use one with 1 to {MAX_ONES:,}.")
 
 
+def _saved_matrix(path: Path) -> Any:
+    """Return the matrix of a file in a format of NumPy, SciPy or MATLAB; or else None."""
+    start = first_bytes(path, MAX_TEXT_BYTES)
+    is_binary = start.startswith((b"PK\x03\x04", b"\x93NUMPY", b"MATLAB 5.0", b"MATLAB 7.3"))
+    market = "" if is_binary else read_text(path).lower().partition("%%matrixmarket")[2]
+    if not (is_binary or market):
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about SciPy's two kinds of sparse array
+            arrays = _arrays(path, start, market)
+        for each in (each for each in arrays.values() if hasattr(each, "check_format")):
+            each.check_format()  # SciPy's compiled code trusts the indices.
+    except Exception as error:  # zipfile, NumPy and SciPy each raise their own
+        fix = "Save it again, in MATLAB with -v7."
+        raise InputError(f"{path} cannot be read as a matrix: {error}. {fix}") from None
+    matrices = {k: each for k, each in arrays.items() if np.ndim(each) == 2 and max(each.shape) > 1}
+    if "H" not in matrices and len(matrices) != 1:
+        raise InputError(f"{path} holds {len(matrices)} matrices. Call the one that you mean H.")
+    return matrices.get("H", next(iter(matrices.values())))
+
+
+def _arrays(path: Path, start: bytes, market: str) -> dict[str, Any]:
+    """Return the arrays of a binary file by name, or that of the text after `%%MatrixMarket`."""
+    from scipy.io import loadmat, mminfo, mmread
+    from scipy.sparse import load_npz
+
+    if market:
+        lines = (line.strip() for line in lines_of(f"%%MatrixMarket{market}"))
+        content = "".join(f"{x}\n" for x in lines if x and not COMMENT.match(x)).encode()
+        if mminfo(io.BytesIO(content))[2] > len(content):
+            raise ValueError("it has fewer entries than its sizes state")
+        return {"H": mmread(io.BytesIO(content))}
+    if not start.startswith(b"PK"):
+        return loadmat(path, appendmat=False) if start.startswith(b"MAT") else {"H": np.load(path)}
+    with np.load(path) as saved:
+        if sum(part.file_size for part in saved.zip.infolist()) > _MAX_UNPACKED_BYTES:
+            raise ValueError(f"it unpacks to over {_MAX_UNPACKED_BYTES:,} bytes, the limit")
+        return {"H": load_npz(path)} if "format" in saved else dict(saved)
+
+
+def _grid(rows: list[Row], width: int, circulant: int | None) -> Indices:
+    """Return rows of `width` numbers, which are shifts if `circulant` is given."""
+    for row in rows:
+        if len(row.numbers) != width:
+            raise row.error(f"it has {len(row.numbers)} numbers for {width} columns. Mend it.")
+        if circulant is not None:
+            with error_context(f"{row.path}, {row.place}"):
+                _check_shifts(np.array(row.numbers), circulant)
+    return np.array([row.numbers for row in rows], np.int64)
+
+
+def _read_qc(rows: list[Row]) -> tuple[Indices, Indices | None]:
+    """Return the shifts of a .qc file's lines, and any punctured columns."""
+    (width, height, size), last = rows[0].numbers, rows[-1].numbers
+    shifts, flags = _grid(rows[1 : height + 1], width, size), rows[height + 1 :]
+    are_flags = len(flags) == 1 and len(last) == width and set(last) - {0} == {1}
+    if len(shifts) < height or (flags and not are_flags):
+        raise rows[-1].error(
+            f"the file must end after {height} rows of shifts, or after one further line of flags: "
+            "1 for a stored column and 0 for a punctured one. Mend it, or the sizes."
+        )
+    return shifts, np.flatnonzero(np.array(last) == 0) if flags else None
+
+
 def _read_alist(rows: list[Row]) -> Any:
     """Return the sparse array of an alist's lines, whose first gives columns and then rows."""
     from scipy.sparse import coo_array
 
-    counts = dict(zip(_OTHER, rows[0].numbers, strict=True))
-    if len(rows) < 4 or len(rows[1].numbers) != 2:
-        problem = "an alist has two numbers on its second line, and then its weights. Mend it"
-        raise rows[:2][-1].error(f"{problem}; or, in a .qc file, add Z to the sizes.")
-    lines, weights = iter(rows[2:]), list[int]()
-    names = [(kind, index) for kind in _OTHER for index in range(1, counts[kind] + 1)]
-    while len(weights) < len(names) and (row := next(lines, None)):  # They may be wrapped.
+    (width, height), lines, weights = rows[0].numbers, iter(rows[2:]), list[int]()
+    while len(weights) < width + height and (row := next(lines, None)):  # They may be wrapped.
         weights += row.numbers
-    if len(weights) != len(names):
-        problem = f"{counts['column']} column weights and {counts['row']} row weights must start"
-        raise rows[2].error(f"{problem} here. Give one for each, or mend the sizes.")
+    if len(weights) != width + height or len(rows[1].numbers) != 2:
+        raise rows[:2][-1].error(
+            f"an alist has two numbers here, and then {width} column weights and {height} row "
+            "weights. Mend them; or, in a .qc file, add Z to the sizes."
+        )
+    names = [("column", k + 1) for k in range(width)] + [("row", k + 1) for k in range(height)]
     lists = (row for row in lines if any(row.numbers))  # An empty list may be all padding.
     ones: dict[tuple[str, int, int], Row] = {}
     for (kind, index), weight in (each for each in zip(names, weights, strict=True) if each[1]):
         if (row := next(lists, None)) is None:
             raise rows[-1].error("the file ends here, inside the matrix. Copy all of it.")
-        entries, other = [entry for entry in row.numbers if entry], _OTHER[kind]
-        if not len(entries) == len(set(entries)) == weight:
+        if not len(entries := [*filter(None, row.numbers)]) == len(set(entries)) == weight:
             problem = f"{kind} {index} has the weight {weight}, so this line must list {weight}"
-            raise row.error(f"{problem} {other}s, none twice. Pad with 0, and count from 1.")
+            raise row.error(f"{problem} {_OTHER[kind]}s, none twice. Pad with 0, and count from 1.")
         ones |= {(kind, index, entry): row for entry in entries}
     if row := next(lists, None):
         raise row.error("the matrix ends before this line. Remove it, or mend the sizes.")
@@ -223,4 +203,4 @@ def _read_alist(rows: list[Row]) -> Any:
             problem = f"{kind} {index} lists {other} {entry}, but no {other} {entry} lists"
             raise row.error(f"{problem} {kind} {index}. Mend one of the lists.")
     places = np.array([one[1:] for one in ones if one[0] == "row"], np.int64).reshape(-1, 2).T - 1
-    return coo_array((np.ones(places.shape[1]), tuple(places)), (counts["row"], counts["column"]))
+    return coo_array((np.ones(places.shape[1]), tuple(places)), (height, width))

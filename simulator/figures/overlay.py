@@ -9,8 +9,7 @@ from typing import Any
 
 from rankflash.simulator.results.columns import is_error_rate, short_name
 from rankflash.support.inputs.errors import InputError, either, error_context, match_name
-from rankflash.support.inputs.rows import split_line
-from rankflash.support.inputs.table import Table, read_table, split_unit
+from rankflash.support.inputs.table import Table, read_table, split_line, split_unit
 
 MAX_POINTS = 10_000
 STYLES = ("points", "line")

@@ -1,33 +1,177 @@
-"""The one reader of tables, as people, programs and spreadsheets save them."""
+"""The one reader of tables, as people, programs and spreadsheets save them.
+
+`find_header` settles the separator and the header, and `Header.rows` then splits any number of
+lines. `read_table` puts a whole file through both.
+"""
 
 from __future__ import annotations
 
+import csv
 import math
 import re
 import unicodedata
+from bisect import bisect
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from rankflash.support.inputs.errors import InputError, either, line_error, plain_name
-from rankflash.support.inputs.numbers import decimal_marks_shown, number_readings
-from rankflash.support.inputs.rows import Header, filled_lines, find_header, split_rows
-from rankflash.support.inputs.text import lines_of, read_text
-from rankflash.support.inputs.workbook import is_workbook, read_sheets
+from rankflash.support.inputs.errors import InputError, line_error, plain_name
+from rankflash.support.inputs.numbers import exact_number, mark_shown, readings
+from rankflash.support.inputs.text import first_bytes, lines_of, read_text
+from rankflash.support.inputs.workbook import read_sheets
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_BYTES = 16 * 2**20
+COMMENT_MARK = r"#(?!N/A|[¡¿]?[A-ZÀ-ÞА-Я/0_]{2,}[!?,;\t]|#{2,}[,;\t]+[^,;\t])"
+"""A # that starts a comment. A spreadsheet's #REF!, #NV or ### is a damaged value instead."""
+COMMENT = re.compile(rf'\s*(```|"?{COMMENT_MARK}|"?(?i:sep)=.[",;\s]*$)')
+"""The start of a line that is a comment, a Markdown fence, or a note such as `sep=;`."""
 
+# In the order that settles a tie: a comma may be a decimal mark, and a space part of a name.
+_SEPARATORS = "\t;|, "
+_BLANK = ' \t,;|"-:='  # Empty cells, or a rule as Markdown draws it.
+_LIKE_A_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[\d.,']*\d([eE][-+]?\d+)?%?")
+_QUOTED_CELL = re.compile(r'"(?<![^\n,;\t|]")(?:[^"]++|"")*+"(?![^\n,;\t|])')
+_ROWS_EXAMINED = 100
 _TOTALS = ("total", "totals", "grand_total", "sum")
 _UNIT = re.compile(r"(.*?\S)[\s_]*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
-_QUOTED_CELL = re.compile(r'(?<![^\n,;\t|])"(?:[^"]++|"")*+"(?![^\n,;\t|])')
 # A spreadsheet would run such text as a formula, so it gets an apostrophe, which reading removes.
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r\n])")
+
+Line = tuple[int, str]
+"""A line's number and its text, in which NUL stands for a line break inside a quoted cell."""
+
+
+class Header(NamedTuple):
+    """A table's row of headings. Its `line` is 0 if the table has none."""
+
+    separator: str
+    line: int
+    headings: list[str]
+    known: int
+    """How many of the headings are names that the caller knows."""
+    titles: list[str]
+    first_rows: list[list[str]]
+
+    def rows(
+        self, path: object, lines: Iterable[Line], own: bool = False
+    ) -> Iterator[tuple[int, list[str]]]:
+        """Yield the number and the cells of each line below, without comments and joined headers.
+
+        In a table that rankflash wrote (`own`), a whole row is data even if it starts with #.
+        """
+        separator, names = self.separator, list(filter(None, self.headings))
+        for number, text in lines:
+            cells = split_line(text, separator)
+            if number <= self.line or (not text[0].isdigit() and [*filter(None, cells)] == names):
+                continue
+            if not text[0].isdigit() and COMMENT.match(text):
+                is_whole = self.known and len(cells) >= len(self.headings) and any(cells[1:])
+                if not (is_whole and (own or re.match(r'"?#[^\s#]', text))):
+                    continue
+                if not own and text[0] == "#":
+                    problem = f"{cells[0][:40]!r} could start a comment or a row. Put a space after"
+                    raise line_error(path, number, f"{problem} a comment's #, or quote the cell.")
+            if '"' in text and len(split_line(f"{text}{separator}0", separator)) == len(cells):
+                problem = f"a quote is not closed within {csv.field_size_limit():,} characters."
+                raise line_error(path, number, f"{problem} Close it, or remove it.")
+            yield number, cells
+
+
+def numbered_lines(pieces: Iterable[str]) -> Iterator[Line]:
+    """Yield the lines of a text that hold something."""
+    number = 1
+    for piece in pieces:
+        for text in lines_of(_QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), piece)):
+            if text.strip(_BLANK):
+                yield number, text
+            number += 1 + text.count("\0")
+
+
+def split_line(text: str, separator: str) -> list[str]:
+    """Return one line's cells, without quotes and outer spaces. A space stands for any run of them.
+
+    >>> split_line('7, "1,000" ,', ","), split_line(' 7  "8"', " ")
+    (['7', '1,000', ''], ['7', '8'])
+    """
+    if '"' not in text:
+        return text.split() if separator == " " else [*map(str.strip, text.split(separator))]
+    text = " ".join(text.split()) if separator == " " else text
+    cells = csv.reader([text[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True)
+    return [cell.replace("\0", "\n").strip() for cell in next(cells)]
+
+
+def count_titles(rows: list[list[str]]) -> int:
+    """Return how many of these rows of cells are titles above the data.
+
+    The data start at the first row that is shaped like a clear row of numbers. So a first row with
+    a typing error in it is refused later, and does not vanish as a title.
+
+    >>> count_titles([["Run", "2"], ["0", "O", "1"], ["1", "0", "1"]])
+    1
+    """
+    shapes = [(len(row), _count_numbers(row)) for row in rows]
+    for row, (width, count) in zip(rows, shapes, strict=True):
+        if 2 * count >= width > 0 and (_count_numbers(row[:1]) or 2 * count > max(4, width)):
+            break
+    alike = (k for k, shape in enumerate(shapes) if shape[0] == width and 2 * shape[1] >= count > 0)
+    return next(alike, len(rows))
+
+
+def find_header(lines: list[Line], count_known: Callable[[list[str]], int]) -> Header:
+    """Return the header of the table that starts with these lines.
+
+    It is the line with the most names that `count_known` knows, or else the last title. The
+    separator is the one that shows this header, or else the most numbers.
+    """
+    plain = dict(islice((line for line in lines if not COMMENT.match(line[1])), _ROWS_EXAMINED))
+    head = dict(lines[: bisect(lines, (max(plain, default=0) + 1, ""))])
+    choices = (each for mark in _SEPARATORS for each in _choices(head, [*plain], mark, count_known))
+    (_, known, _), separator, line = max(choices, key=lambda each: each[0])
+    titles = [text for number, text in head.items() if number < line]
+    rows = [_bare_cells(text, separator) for number, text in plain.items() if number > line]
+    return Header(separator, line, _bare_cells(head.get(line, ""), separator), known, titles, rows)
+
+
+def _choices(
+    lines: dict[int, str], plain: list[int], separator: str, count_known: Callable[[list[str]], int]
+) -> Iterator[tuple[tuple[bool, int, int], str, int]]:
+    """Yield a score, the separator and the number of each line that could be the header."""
+    rows = {number: _bare_cells(text, separator) for number, text in lines.items()}
+    shapes = [(len(rows[number]), _count_numbers(rows[number])) for number in plain]
+    titles = count_titles([rows[number] for number in plain])
+    # A tab is a space too, and wins where spaces find one number more, as in the name "disk 2".
+    numbers = sum(count + (separator == "\t" and width > 1) for width, count in shapes[titles:])
+    yield (False, 0, numbers), separator, [0, *plain][titles]
+    for number, cells in rows.items():
+        above = bisect(plain, number)
+        width, count = [*shapes, (0, 0)][above]
+        if count > 1 and (width, count) in shapes[:above]:
+            return  # The data have begun.
+        if separator == " ":  # Any title splits at its spaces, and so does any label.
+            fits, numbers = count and len(cells) == width, min(numbers, 1)
+        else:  # NumPy, gnuplot and AFF3CT write the header as a comment.
+            fits = number in plain or (count and len(cells) >= width)
+        if fits and 2 * _count_numbers(cells) < len(cells) and (known := count_known(cells)) > 1:
+            yield (number in plain, known, numbers), separator, number
+
+
+def _bare_cells(text: str, separator: str) -> list[str]:
+    """Return a line's cells, without the mark of a comment and the empty cells at its end."""
+    cells = split_line(re.sub(r'^ *("?)#+ *', r"\1", text), separator)
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return sum(bool(_LIKE_A_NUMBER.fullmatch(cell)) for cell in cells)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +184,6 @@ class Table:
     headings: dict[str, str]
     """Each column's heading as the file writes it."""
     titles: list[str]
-    """The lines above the header."""
     separator: str
 
     def __contains__(self, column: str) -> bool:
@@ -49,9 +192,19 @@ class Table:
     def text(self, column: str) -> pd.Series[str]:
         return self.cells.reindex(columns=[column], fill_value="")[column]
 
+    def converted(self, column: str, convert: Callable[[str], Any]) -> pd.Series[Any]:
+        """Return what `convert` makes of each cell. Its InputError gets the line and the column."""
+        texts, values = self.text(column), {}
+        for line, text in texts.drop_duplicates().items():
+            try:
+                values[text] = convert(text)
+            except InputError as error:
+                raise self.error(line, f"{column}{' =' * bool(text)} {error}") from None
+        return texts.map(values)
+
     def is_numeric(self, column: str) -> bool:
         """Return whether each cell of a column is a number or empty."""
-        return all(number_readings(text) for text in set(self.text(column)) if text)
+        return all(readings(text) for text in set(self.text(column)) if text)
 
     def numbers(
         self, column: str, *, required: bool = False, large: bool = False
@@ -63,47 +216,32 @@ class Table:
             large: Whether the column often runs into thousands. People type 3.000 cycles beside a
                 pasted rate of 0.04, so then only the column itself can show that it means three.
         """
-        texts, values = self.text(column), {}
         in_percent = split_unit(self.headings.get(column, ""))[1] == "%"
-        may_be_thousands = large and not decimal_marks_shown(texts)
-        for line, text in texts.drop_duplicates().items():
-            try:
-                value = self._number(text, may_be_thousands) if text or required else math.nan
-            except InputError as error:
-                subject = f"{column} = {text[:40]!r}" if text else column
-                raise self.error(line, f"{subject} {error}") from None
-            values[text] = float(f"{value / 100:.15g}") if in_percent or "%" in text else value
-        return texts.map(values).astype(float)
+        mark, may_be_thousands = self._decimal_mark, large and not mark_shown(self.text(column))
+
+        def number(text: str) -> float:
+            if not text:
+                if required:
+                    raise InputError("is empty. Fill it in, or remove the row.")
+                return math.nan
+            is_doubtful = may_be_thousands and mark and mark in text
+            value = exact_number(text.rstrip("% "), None if is_doubtful else mark)
+            return float(value / 100 if in_percent or "%" in text else value)
+
+        return self.converted(column, number).astype(float)
 
     def error(self, line: object, problem: str) -> InputError:
         """Return an error that points at a line."""
         return line_error(self.path, line, problem)
 
-    def _number(self, text: str, may_be_thousands: bool) -> float:
-        if not text:
-            raise InputError("is empty. Fill it in, or remove the row.")
-        if not (readings := number_readings(text.rstrip("% "))):
-            raise InputError("is not a finite number. Write it like 0.5, 1000 or 1e6.")
-        small, large = min(readings.values(), key=abs), max(readings.values(), key=abs)
-        if small == large:
-            return small
-        meant = None if self._decimal_comma is None else readings[self._decimal_comma]
-        if meant is None or (may_be_thousands and meant == small):
-            raise InputError(
-                f"is ambiguous: it could mean {small:g} or {large:g}. Write it with no mark "
-                "between thousands, or with four decimals."
-            )
-        return meant
-
     @cached_property
-    def _decimal_comma(self) -> bool | None:
-        """Whether the file's decimal mark is a comma; None if its numbers do not tell."""
-        cells = {cell.rstrip("% ") for cell in set(self.cells.to_numpy().flat)}
+    def _decimal_mark(self) -> str | None:
+        """The mark that the first rows' numbers show, or else the separator."""
+        cells = set(self.cells.head(10_000).to_numpy().flat)
         if self.separator == ";":
             # Spreadsheets that use semicolons keep a pasted 8.5e-05 as text, and still write 3.000.
-            cells = {cell for cell in cells if not re.search(r"\.\d*e", cell, re.IGNORECASE)}
-        marks = decimal_marks_shown(cells)
-        return marks.pop() if len(marks) == 1 else False if self.separator == "," else None
+            cells = {cell for cell in cells if not re.search(r"\.\d*[eE]", cell)}
+        return mark_shown(cells) or ("." if self.separator == "," else None)
 
 
 def read_table(
@@ -127,29 +265,18 @@ def read_table(
     """
     import pandas as pd  # slow to import, and most workers read no table
 
-    spellings = {plain_name(name): name for name in expected}
-
-    @cache
-    def name_of(heading: str) -> str:
-        name = plain_name(rename(heading)) if heading else ""
-        return spellings.get(name, name)
-
-    def count_known(headings: list[str]) -> int:
-        return len(set(map(name_of, headings)) & set(spellings.values()))
-
-    lines, header = _find_table(path, limit, count_known, list(spellings.values()))
-    headings = list(map(_tidied, header.headings))
-    # Where `bler` and `FER` are both there, only the first is read as `bler`.
-    exact = {name_of(each) for each in headings if name_of(each) == plain_name(each)}
-    names = [plain_name(each) if name_of(each) in exact else name_of(each) for each in headings]
-    seen: Counter[str] = Counter()
-    for place, name in enumerate(names):
-        seen[name] += 1
-        if name and seen[name] > 1:
-            if name not in repeatable and (name in spellings.values() or not spellings):
-                problem = f"the column {name!r} is there twice. Remove one."
-                raise line_error(path, header.line, problem)
-            names[place] = f"{name}#{seen[name]}"
+    known = {plain_name(name): name for name in expected}
+    name_of = cache(lambda heading: plain_name(rename(heading)))
+    lines, header = _find_table(path, limit, lambda row: len(known.keys() & map(name_of, row)))
+    headings, names, seen = list(map(_tidied, header.headings)), [], Counter[str]()
+    for heading in headings:
+        # Where `hours` and `days` are both there, only the first is read as `hours`.
+        is_taken = name_of(heading) in map(plain_name, headings)
+        name = plain_name(heading) if is_taken else name_of(heading)
+        seen[name := known.get(name, name)] += bool(name)
+        if seen[name] > 1 and name in known.values() and name not in repeatable:
+            raise line_error(path, header.line, f"the column {name!r} is there twice. Remove one.")
+        names.append(f"{name}#{seen[name]}" if seen[name] > 1 else name)
     if len(lines) * len(names) > limit:
         raise InputError(f"{path} has over {limit:,} cells, the limit. Remove unused columns.")
     rows = _aligned_rows(path, lines, header, own)
@@ -160,8 +287,43 @@ def read_table(
     if last in _TOTALS and above[-1] not in ("", last) and not (own and cells.iloc[-1, 1]):
         raise line_error(path, cells.index[-1], "a total is not data. Remove the row.")
     named = {name: heading for name, heading in zip(names, headings, strict=True) if name}
-    titles = [text for number, text in lines.items() if number < header.line]
-    return Table(path, cells, named, titles, header.separator)
+    return Table(path, cells, named, header.titles, header.separator)
+
+
+def _find_table(
+    path: Path, limit: int, count_known: Callable[[list[str]], int]
+) -> tuple[list[Line], Header]:
+    """Return the lines of the file, or of the sheet that holds the table, and its header."""
+    is_zip = first_bytes(path, limit).startswith(b"PK\x03\x04")
+    texts = read_sheets(path) if is_zip else {"": read_text(path, limit)}
+    sheets = {name: list(numbered_lines([text])) for name, text in texts.items()}
+    headers = {name: find_header(lines, count_known) for name, lines in sheets.items()}
+    tables = [name for name, header in headers.items() if header.known]
+    tables = tables or [name for name, each in headers.items() if each.line and each.first_rows]
+    if not tables:
+        fix = "Put a row of column names above the numbers, split by commas, semicolons or tabs."
+        raise InputError(f"{path} has no header that can be read. {fix}")
+    if len(tables) > 1:
+        problem = f"has a table on each of the sheets {', '.join(map(repr, tables))}."
+        raise InputError(f"{path} {problem} Put the rows on one sheet, or save one as CSV.")
+    return sheets[tables[0]], headers[tables[0]]
+
+
+def _aligned_rows(path: Path, lines: list[Line], header: Header, own: bool) -> dict[int, list[str]]:
+    """Return the rows under the header, each with one cell for each heading."""
+    rows, width = dict(header.rows(path, lines, own)), len(header.headings)
+    if not (rows or own):
+        raise InputError(f"{path} has a header but no rows. Add the data under line {header.line}.")
+    # An unquoted 1,000 moves the rest of its row one column on, even if that ends in empty cells.
+    shortest = min(map(len, rows.values()), default=0)
+    most = max(width, shortest, dict(lines)[header.line].count(header.separator) + 1)
+    for line, cells in rows.items():
+        if len(cells) > most or any(cells[width:]):
+            fix = 'Name every column, and quote a cell that holds a comma, like "1,000".'
+            raise line_error(path, line, f"the row has more cells than the header has names. {fix}")
+        if own and len(cells) < width:
+            raise line_error(path, line, "the row was cut short. Copy the file again.")
+    return {line: (cells + [""] * width)[:width] for line, cells in rows.items()}
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -183,57 +345,3 @@ def guard_text(text: str) -> str:
 def _tidied(cell: str) -> str:
     text = unicodedata.normalize("NFC", cell)
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
-
-
-def _aligned_rows(
-    path: Path, lines: dict[int, str], header: Header, own: bool
-) -> dict[int, list[str]]:
-    """Return the rows under the header, each with one cell for each heading."""
-    rows, width = split_rows(path, lines, header, own=own), len(header.headings)
-    if not (rows or own):
-        raise InputError(f"{path} has a header but no rows. Add the data under line {header.line}.")
-    # An unquoted 1,000 moves the rest of its row one column on, even if that ends in empty cells.
-    shortest = min(map(len, rows.values()), default=0)
-    most = max(width, shortest, lines[header.line].count(header.separator) + 1)
-    for line, cells in ((line, cells) for line, cells in rows.items() if len(cells) != width):
-        if len(cells) > most or any(cells[width:]):
-            fix = 'Name every column, and quote a cell that holds a comma, like "1,000".'
-            raise line_error(path, line, f"the row has more cells than the header has names. {fix}")
-        if own and len(cells) < width:
-            raise line_error(path, line, "the row was cut short. Copy the file again.")
-        cells[:] = (cells + [""] * width)[:width]
-    return rows
-
-
-def _find_table(
-    path: Path, limit: int, count_known: Callable[[list[str]], int], expected: list[str]
-) -> tuple[dict[int, str], Header]:
-    """Return the lines of the file, or of the sheet that holds the table, and its header."""
-    if is_workbook(path, limit):
-        sheets = {name: filled_lines(lines) for name, lines in read_sheets(path).items()}
-        headers = {name: find_header(lines, count_known, "\t") for name, lines in sheets.items()}
-    else:
-        sheets = {"": _rows_of_text(read_text(path, limit))}
-        headers = {"": find_header(sheets[""], count_known)}
-    tables = [name for name, header in headers.items() if header.known > 1] or [
-        name for name, header in headers.items() if header.line and header.first_rows
-    ]
-    if not tables:
-        wanted = f", such as {either(expected[:8])}" if expected else ""
-        raise InputError(
-            f"{path} has no header that can be read. Put a row of column names above the "
-            f"numbers{wanted}, split by commas, semicolons or tabs."
-        )
-    if len(tables) > 1:
-        raise InputError(
-            f"{path} has a table on each of the sheets {', '.join(map(repr, tables))}. "
-            "Put the rows on one sheet, or save the one that you mean as CSV."
-        )
-    return sheets[tables[0]], headers[tables[0]]
-
-
-def _rows_of_text(text: str) -> dict[int, str]:
-    """Return each row by the number of its first line, with NUL for a line break in a cell."""
-    joined = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), text)
-    lines = [line for row in lines_of(joined) for line in (row, *[""] * row.count("\0"))]
-    return filled_lines(lines)

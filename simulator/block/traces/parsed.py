@@ -1,32 +1,28 @@
-"""A trace's requests as compact arrays, so that each process parses a file only once."""
+"""A trace's requests as arrays in a temporary file, so that each process parses it only once."""
 
 import hashlib
-import heapq
-import os
 import tempfile
-import threading
 import weakref
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import chain, islice, pairwise
-from operator import itemgetter
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rankflash.simulator.block.traces.formats import FORMATS, Fields, Format
-from rankflash.simulator.block.traces.reader import MAX_TRACE_BYTES, TraceReader
+from rankflash.simulator.block.traces.formats import FORMATS, MAX_TRACE_BYTES, Format, read_trace
 from rankflash.simulator.drive.page_map import READ, TRIM, WRITE
 from rankflash.simulator.errors import RunError
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.text import first_bytes
 
 REQUEST = np.dtype([("time_ns", "i8"), ("kind", "i1"), ("offset", "i8"), ("size", "i8")])
-BYTES_IN_MEMORY = 4 * 2**20
-"""A trace whose arrays are larger lies in a temporary file."""
 
+# Sorted as bytes, these come in order of time, and then of their place in the file.
+_STORED = np.dtype([("time_ns", ">i8"), ("place", ">i8"), *REQUEST.descr[1:]])
 _REQUESTS_AT_ONCE = 2**13
 _LONGEST_SPAN_NS = 2**62  # 146 years
 _LEAST_LIKELY_GAP_NS = 1000  # a million requests a second
@@ -36,112 +32,78 @@ class ParsedTrace:
     """All the requests of a file in order of time, with their totals. Get one from `load_trace`."""
 
     def __init__(self, path: Path, format: Format | None, columns: tuple[str, ...] | None) -> None:
-        self._source = path, format, columns
-        self.reads = self.writes = self._count = 0
-        self._origin_ns = self._earliest_ns = self._latest_ns = 0
-        self._run_starts = [0]  # of the stretches of requests that are in order
-        self._arrays = tempfile.SpooledTemporaryFile(BYTES_IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, self._arrays.close)
-        self._lock = threading.Lock()
-        self._page_counts: dict[tuple[int, int], tuple[int, int, int]] = {}
-        for requests in (reader := TraceReader(path, format, columns)):
-            self._append(requests)
-        self._start, digest = self._merge_runs(), hashlib.sha256()
+        self._source, self._kinds, self._is_sorted = (path, format, columns), Counter[Any](), True
+        names, requests = read_trace(path, format, columns)
+        records = self._records(requests)
+        try:
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+            while (some := np.fromiter(islice(records, _REQUESTS_AT_ONCE), _STORED)).size:
+                self._file.write(some.tobytes())
+            self._file.flush()
+        except OSError as error:
+            raise RunError(
+                f"cannot keep the requests of {path.name}, {_STORED.itemsize} bytes each, in a "
+                f"temporary file: {error.strerror}. Free some space, or set TMPDIR."
+            ) from None
+        self.reads, self.writes = self._kinds[READ], self._kinds[WRITE]
+        if not self.reads + self.writes:
+            raise InputError(f"{path.name} holds no requests. Check the file, and its format.")
+        if not self._is_sorted:
+            np.memmap(self._file, f"S{_STORED.itemsize}", "r+").sort()
+        digest, flushes = hashlib.sha256(), self._kinds.pop(None, 0)
         for chunk in self.chunks():
             digest.update(chunk.tobytes())
         self.digest = digest.hexdigest()
         """Identifies the requests, however the file spells them. Points' keys depend on it."""
-        self.span_ns = self._latest_ns - self._earliest_ns
-        self.warning = "; ".join(self._warnings(reader)) or None
+        self.span_ns = int(chunk["time_ns"][-1])
+        notes = [f"left out {flushes:,} flushes of {path.name}"] if flushes else []
+        # A DiskSim trace of whole milliseconds looks just like a very busy MQSim trace.
+        guessed_mqsim = not (format or columns) and names == FORMATS["mqsim"]
+        gap_ns = self.span_ns / max(1, self._kinds.total() - 1)
+        if guessed_mqsim and 0 < gap_ns < _LEAST_LIKELY_GAP_NS:
+            notes.append(
+                f"the times of {path.name} were read as nanoseconds, which puts its requests only "
+                f'{gap_ns:.3g} ns apart; set format = "disksim" if they are milliseconds, or '
+                '"mqsim" if not'
+            )
+        self.warning = "; ".join(notes) or None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return load_trace, self._source
 
     def chunks(self) -> Iterator[NDArray[np.void]]:
         """Yield arrays of `REQUEST`, with times counted from the earliest."""
-        stop = self._start + self._count
-        for chunk in self._stored(self._start, stop, _REQUESTS_AT_ONCE):
-            chunk["time_ns"] += self._origin_ns - self._earliest_ns
+        for first in range(0, self._kinds.total(), _REQUESTS_AT_ONCE):
+            stored = np.memmap(self._file, _STORED, "r")  # anew, so that no pages stay in memory
+            some = stored[["time_ns", "kind", "offset", "size"]][first : first + _REQUESTS_AT_ONCE]
+            chunk = np.array(some, REQUEST)
+            chunk["time_ns"] -= stored["time_ns"][0]
             yield chunk
 
+    @lru_cache(16)  # noqa: B019
     def page_counts(self, page_bytes: int, pages: int) -> tuple[int, int, int]:
         """Return the pages read, the pages written, and the most reads that start at one page."""
-        if (page_bytes, pages) not in self._page_counts:
-            totals, starts = np.zeros(TRIM + 1), np.zeros(pages, np.int64)
-            for chunk in self.chunks():
-                firsts, counts = touched_pages(chunk, page_bytes, pages)
-                totals += np.bincount(chunk["kind"], counts, totals.size)
-                np.add.at(starts, firsts[chunk["kind"] == READ], 1)
-            found = int(totals[READ]), int(totals[WRITE]), int(starts.max())
-            self._page_counts[page_bytes, pages] = found
-        return self._page_counts[page_bytes, pages]
+        totals, starts = np.zeros(TRIM + 1), np.zeros(pages, np.int64)
+        for chunk in self.chunks():
+            firsts, counts = touched_pages(chunk, page_bytes, pages)
+            totals += np.bincount(chunk["kind"], counts, totals.size)
+            np.add.at(starts, firsts[chunk["kind"] == READ], 1)
+        return int(totals[READ]), int(totals[WRITE]), int(starts.max())
 
-    def _warnings(self, reader: TraceReader) -> Iterator[str]:
-        (path, *keys), gaps = self._source, self._count - 1
-        if reader.left_out:
-            yield f"left out {reader.left_out:,} flushes of {path.name}"
-        # A DiskSim trace of whole milliseconds looks just like a very busy MQSim trace.
-        guessed_mqsim = not any(keys) and reader.columns == FORMATS["mqsim"]
-        if guessed_mqsim and 0 < self.span_ns < gaps * _LEAST_LIKELY_GAP_NS:
-            yield (
-                f"the times of {path.name} were read as nanoseconds, which puts its requests only "
-                f'{self.span_ns / gaps:.3g} ns apart; set format = "disksim" if they are '
-                'milliseconds, or "mqsim" if not'
-            )
-
-    def _append(self, requests: Fields) -> None:
-        times, count = requests.times_ns, self._count
-        if not count:
-            # Windows times, in nanoseconds from the year 1601, do not fit 63 bits.
-            self._origin_ns = self._earliest_ns = self._latest_ns = times[0]
-        elif min(times) < self._latest_ns:
-            self._run_starts.append(count)
-        self._earliest_ns = min(self._earliest_ns, min(times))
-        self._latest_ns = max(self._latest_ns, max(times))
-        if self._latest_ns - self._earliest_ns > _LONGEST_SPAN_NS:
-            name = self._source[0].name
-            raise InputError(f"{name} spans over 146 years. Check its times, and their unit.")
-        chunk = np.empty(len(times), REQUEST)
-        chunk["time_ns"] = [time - self._origin_ns for time in times]
-        chunk["kind"], chunk["offset"], chunk["size"] = requests[1:]
-        self._count += len(times)
-        self.reads += requests.kinds.count(READ)
-        self.writes += requests.kinds.count(WRITE)
-        self._store(chunk[chunk["time_ns"].argsort(kind="stable")])
-
-    def _merge_runs(self) -> int:
-        """Store the requests again in order of time, if need be, and return where they start."""
-        if len(self._run_starts) == 1:
-            return 0
-        count = self._count
-        step = max(4, _REQUESTS_AT_ONCE // len(self._run_starts))  # All runs share the memory.
-        runs = (
-            chain.from_iterable(chunk.tolist() for chunk in self._stored(start, stop, step))
-            for start, stop in pairwise([*self._run_starts, count])
-        )
-        merged = heapq.merge(*runs, key=itemgetter(0))
-        while requests := list(islice(merged, _REQUESTS_AT_ONCE)):
-            self._store(np.array(requests, REQUEST))
-        return count
-
-    def _stored(self, start: int, stop: int, step: int) -> Iterator[NDArray[np.void]]:
-        for first in range(start, stop, step):
-            with self._lock:  # Threads of one worker replay the same trace.
-                self._arrays.seek(first * REQUEST.itemsize)
-                data = self._arrays.read(min(step, stop - first) * REQUEST.itemsize)
-            yield np.frombuffer(data, REQUEST).copy()
-
-    def _store(self, chunk: NDArray[np.void]) -> None:
-        try:
-            self._arrays.seek(0, os.SEEK_END)
-            self._arrays.write(chunk.tobytes())
-            self._arrays.flush()
-        except OSError as error:
-            raise RunError(
-                f"cannot keep the requests of {self._source[0].name} in {tempfile.gettempdir()}: "
-                f"{error.strerror}. They take {REQUEST.itemsize} bytes each, or twice that if out "
-                "of order. Free some space, or set TMPDIR."
-            ) from None
+    def _records(self, requests: Iterable[Any]) -> Iterator[tuple[int, ...]]:
+        """Yield each request as it is `_STORED`, count the kinds, and note if they need sorting."""
+        kinds, origin, last = self._kinds, None, 0
+        for place, request in enumerate(requests):
+            kinds[request and request[1]] += 1
+            if request:
+                # Windows times, in nanoseconds from the year 1601, do not fit 63 bits.
+                origin = request[0] - _LONGEST_SPAN_NS if origin is None else origin
+                if not 0 <= (time := request[0] - origin) < 2 * _LONGEST_SPAN_NS:
+                    problem = f"{self._source[0].name} spans over 146 years."
+                    raise InputError(f"{problem} Check its times, and their unit.")
+                self._is_sorted, last = self._is_sorted and time >= last, time
+                yield time, place, *request[1:]
 
 
 def touched_pages(

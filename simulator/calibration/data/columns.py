@@ -1,12 +1,13 @@
-"""From a lab's headings and units to the columns that calibration knows."""
+"""From a lab's headings, units and names to the columns that calibration knows."""
 
 import difflib
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
@@ -14,23 +15,27 @@ from rankflash.channels.flash.channel import Flash
 from rankflash.channels.flash.device import MAX_WORDLINES, Level
 from rankflash.simulator.block.workloads.retention import Retention
 from rankflash.simulator.calibration.data.measurements import MAX_RANKS, RATE, RBER
-from rankflash.simulator.calibration.data.names import PAGES, READS, bare_name
 from rankflash.support.inputs.errors import InputError, error_context, match_name, plain_name
-from rankflash.support.inputs.keys import CellCount, Count, Key, Positive, Share, keys_of
+from rankflash.support.inputs.keys import (
+    CellCount,
+    Count,
+    Key,
+    NonNegative,
+    Positive,
+    Share,
+    keys_of,
+)
 from rankflash.support.inputs.table import Table, read_table, split_unit
 
 MAX_ROWS = 200_000
 
 # The spellings of each unit, with the factor and the offset that lead to ours.
-_TIMES = {
-    "s|secs?|seconds?": (1 / 3600, 0),
-    "mins?|minutes?": (1 / 60, 0),
-    "|h|hrs?|hours?": (1, 0),
-}
-_TIMES |= {"d|days?": (24, 0), "wks?|weeks?": (168, 0), "mo|months?": (730.5, 0)}
-_TIMES |= {"y|yrs?|years?": (8766, 0)}
-_DEGREES = {"|[°º]?_?c|deg_?c|celsius|℃": (1, 0), "k|kelvin": (1, -273.15)}
-_DEGREES |= {"[°º]?f|deg_?f": (5 / 9, -160 / 9)}  # type: ignore[dict-item]
+_Units = dict[str, tuple[float, float]]
+_TIMES: _Units = {"s|secs?|seconds?": (1 / 3600, 0), "mins?|minutes?": (1 / 60, 0)}
+_TIMES |= {"|h|hrs?|hours?": (1, 0), "d|days?": (24, 0), "wks?|weeks?": (168, 0)}
+_TIMES |= {"mo|months?": (730.5, 0), "y|yrs?|years?": (8766, 0)}
+_DEGREES: _Units = {"|[°º]?_?c|deg_?c|celsius|℃": (1, 0), "k|kelvin": (1, -273.15)}
+_DEGREES |= {"[°º]?f|deg_?f": (5 / 9, -160 / 9)}
 _COUNTS = {"|#|cycles?|counts?|times|cells|reads|bits": (1, 0), "k|x1000|kcycles": (1000, 0)}
 _RATIOS = {"|1|%": (1, 0), "ppm": (1e-6, 0)}  # A table reads percentages as shares.
 _VOLTS = {"v": 1.0, "mv": 1e-3}
@@ -45,6 +50,10 @@ _REPEAT = (
     r"(^|_)(repeat|run|trial|experiment|id|no|#|index|row|date|timestamp|operator|source|note"
     r"|comment|remark)s?(_|#|$)"
 )
+_RUN_PREFIX = re.compile(r"^(channel|workload)\.(?=(pe_cycles|hours|reads|celsius)$)", re.I)
+_READS = dict.fromkeys(("optimal", "optimum", "opt", "best", "tracking"), "optimal")
+_READS |= dict.fromkeys(("", "default", "def", "fixed", "nominal"), "default")
+_SHORT_PAGES = {"lp": "lower", "mp": "middle", "up": "upper", "xp": "extra", "tp": "top"}
 
 
 class Column(NamedTuple):
@@ -52,77 +61,60 @@ class Column(NamedTuple):
     synonyms: str = ""
     """A pattern of the headings that plainly mean it."""
     units: Mapping[str, tuple[float, float]] = {".*": (1, 0)}
-    look_alikes: str = "^$"
-    """A pattern of the headings that may mean it, but are too vague to be read as it."""
 
 
 _RUN = {name: key.annotation for name, key in (keys_of(Retention) | keys_of(Flash)).items()}
+_WEAR = r"(p/?e|w/?e|p_e|erase|program/erase)(_?(cycle|count)s?)?|pec|cycles?|cycle_count"
+_FAILS = r"(fail(ed)?|error|flipped)_?bits?(_count)?|bit_(errors|flips|fails)|fbc"
 COLUMNS = {
-    "pe_cycles": Column(
-        _RUN["pe_cycles"],
-        r"channel\.pe_cycles|(p/?e|w/?e|p_e|erase|program/erase)(_?(cycle|count)s?)?|pec|cycles?"
-        r"|cycle_count",
-        _COUNTS,
-        r"cycl|wear|p/e|endurance",
-    ),
-    "hours": Column(
-        _RUN["hours"],
-        r"workload\.hours",
-        _TIMES,
-        r"hour|day|week|month|year|^age|^time|^retention|^bake(?!_temp)",
-    ),
-    "reads": Column(
-        _RUN["reads"], r"workload\.reads|read_(count|cycle)s?", _COUNTS, "reads|disturb"
-    ),
-    "celsius": Column(
-        _RUN["celsius"],
-        r"workload\.celsius|((bake|baking|retention)_)?temp(erature)?(_c)?",
-        _DEGREES,
-        r"celsius|kelvin|(^|_)temp",
-    ),
+    "pe_cycles": Column(_RUN["pe_cycles"], _WEAR, _COUNTS),
+    "hours": Column(_RUN["hours"], "", _TIMES),
+    "reads": Column(_RUN["reads"], r"read_(count|cycle)s?", _COUNTS),
+    "celsius": Column(_RUN["celsius"], r"((bake|baking|retention)_)?temp(erature)?(_c)?", _DEGREES),
     "rank": Column(Annotated[int, Field(ge=0, lt=MAX_RANKS)]),
-    "state": Column(str, r"(program(med)?|cell)_state", look_alikes="state"),
+    "state": Column(str, r"(program(med)?|cell)_state"),
     "mean": Column(Level, r"mu|μ|avg|average|mean_vth?|vth?_mean"),
     "sd": Column(
-        Annotated[float, Field(gt=0, le=1e6)],
-        r"sigma|σ|std|std_?dev|stdev|(standard_)?deviation",  # noqa: RUF001
-        look_alikes="^std|sigma|deviation",
+        Annotated[Level, Field(gt=0)], "sigma|\u03c3|std(_?dev)?|stdev|(standard_)?deviation"
     ),
     "level": Column(Level, r"vth?|voltage|threshold_voltage|read_(level|step)|bin"),
     "count": Column(Annotated[float, Field(le=1e15)], "counts|cells|cell_count|frequency", _COUNTS),
     "width": Column(Positive, r"bin_(width|size)"),
     RATE: Column(Share, "", _RATIOS),
     RBER: Column(Share, r"(raw_)?(ber|bit_error_rate)", _RATIOS),
-    "failed_bits": Column(
-        Annotated[float, Field(ge=0)],
-        r"(fail(ed)?|error|flipped)_?bits?(_count)?|bit_(errors|flips|fails)|fbc",
-        _COUNTS,
-    ),
+    "failed_bits": Column(NonNegative, _FAILS, _COUNTS),
     "bits": Column(
-        Positive, r"(total|read|tested)_bits|bits_(read|tested|total)|bit_count", _COUNTS
+        Positive, "(total|read|tested)_bits|bits_(read|tested|total)|bit_count", _COUNTS
     ),
     "words": Column(Positive, "", _COUNTS),
-    "read": Column(
-        str, r"(code\.)?thresholds|read_mode", look_alikes="^read_?(type|kind|volt)|^vref|^voltages"
-    ),
-    "valley": Column(look_alikes="valley|boundary"),
-    "page": Column(str, "page_type", look_alikes="^page"),
+    "read": Column(str, r"(code\.)?thresholds|read_mode"),
+    "page": Column(str, "page_type"),
     "wordline": Column(Annotated[int, Field(ge=0, lt=MAX_WORDLINES)], r"wl|word_line|layer"),
     "levels": Column(Annotated[int, Field(ge=2, le=MAX_RANKS)]),
-    "n": Column(CellCount),
-    "r": Column(CellCount),
     "point": Column(Count),
-    "experiment": Column(),
+    **dict.fromkeys(("n", "r"), Column(CellCount)),
+    **dict.fromkeys(("valley", "experiment"), Column()),
 }
-_WEIGHTS = ("words", "bits", "width")
-_MEASURED = (RBER, RATE, "failed_bits", "mean", "sd", "count", *_WEIGHTS)
+# Headings that may mean a column, but are too vague to be read as it.
+_LOOK_ALIKES = {
+    "pe_cycles": r"cycl|wear|p/e|endurance",
+    "hours": r"hour|day|week|month|year|^age|^time|^retention|^bake(?!_temp)",
+    "reads": "reads|disturb",
+    "celsius": r"celsius|kelvin|(^|_)temp",
+    "sd": "^std|sigma|deviation",
+    "read": "^read_?(type|kind|volt)|^vref|^voltages",
+    "valley": "valley|boundary",
+    "page": "^page",
+    "state": "state",
+}
+_MEASURED = (RBER, RATE, "failed_bits", "mean", "sd", "count", "words", "bits", "width")
 
 
 @dataclass(frozen=True, eq=False)
 class LabTable(Table):
     """A table under our column names, which knows the `units` in the lab's headings."""
 
-    units: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str]
 
     @property
     def level_unit(self) -> str:
@@ -153,10 +145,65 @@ class LabTable(Table):
                 key.check(int(number) if number.is_integer() else number)
         return numbers
 
-    def listing(self) -> str:
-        """Return the end of an error message: the columns found, and how to name one."""
+    def states(self) -> "pd.Series[int]":
+        """Return each row's state: 0 is erased, and 1 is the lowest programmed one."""
+        used = self._names_in("state")
+        known = dict(zip("abcdefghijklmno", range(1, MAX_RANKS), strict=True))
+        known |= dict.fromkeys(("er", "ers", "erase", "erased"), 0)
+        # E is the fifth programmed state among the letters, and else the erased one.
+        known |= {} if used & {"d", "f", "er", "erase", "erased"} else {"e": 0}
+        are_bits = len(used) > 2 and self.text("state").str.fullmatch("[01]{2,4}").all()
+        fix = "Name the states Er, A, B, ...; or Er, P1, P2, ...; or number them from 0, the erased"
+        fix += f" one, to at most {MAX_RANKS - 1}. The bits of a Gray map do not give their order."
+        return self._meanings("state", known, range(0 if are_bits else MAX_RANKS + 1), fix)
+
+    def valleys(self) -> "pd.Series[float]":
+        """Return each row's valley, from 1 next to the erased level."""
+        fix = f"Number the valleys from 1, next to the erased level, up to {MAX_RANKS - 1}."
+        return self._meanings("valley", {"": np.nan}, range(1, MAX_RANKS), fix)
+
+    def pages(self, bits: int = 1) -> "pd.Series[float]":
+        """Return each row's page, from 1, in a wordline of at least `bits` pages."""
+        used = self._names_in("page")
+        has_middle, has_top = used & {"csb", "middle"}, used & {"top", "tsb"}
+        known = {"": np.nan, "lsb": 1, "lower": 1, "csb": 2, "middle": 2, "top": 4, "tsb": 4}
+        if "extra" in used:  # It follows upper.
+            known |= dict.fromkeys(("upper", "msb"), 3 if has_middle else 2)
+            known["extra"] = known["upper"] + 1
+        else:
+            known["upper"] = 3 if has_middle or has_top or bits > 2 else 2
+            known["msb"] = 3 if has_top else max(bits, known["upper"])
+        fix = "Number a wordline's pages from 1 to at most 4, in the order of the Gray map; or "
+        fix += "write LSB, CSB and MSB; or lower, middle, upper and top."
+        return self._meanings("page", known, range(1, MAX_RANKS.bit_length()), fix)
+
+    def least_pages(self) -> int:
+        """Return how many pages a wordline must have, for the pages that the rows name."""
+        has_middle = self._names_in("page") & {"csb", "middle"}
+        return max(3 if has_middle else 1, int(self.pages().fillna(1).max()))
+
+    def reads(self) -> "pd.Series[str]":
+        """Return the voltages that each row was read at."""
+        return self._meanings("read", _READS, range(0), "Write optimal or default.")
+
+    def _names_in(self, column: str) -> set[str]:
+        return set(map(_bare_name, set(self.text(column))))
+
+    def _meanings(self, column: str, names: Mapping[str, Any], numbers: range, fix: str) -> Any:
+        known = {**names, **{str(number): number for number in numbers}}
+
+        def meaning(text: str) -> Any:
+            if _bare_name(text) not in known or text.startswith("-"):
+                raise InputError(f"{text[:40]!r} is not known. {fix}")
+            return known[_bare_name(text)]
+
+        return self.converted(column, meaning)
+
+    def refusal(self, problem: str) -> InputError:
+        """Return an error that ends with the columns found, and how to name one."""
         found = ", ".join(map(repr, list(self.headings.values())[:20]))
-        return f"Its columns are {found}. Say what one holds with --column THEIRS=OURS."
+        fix = "Say what one holds with --column THEIRS=OURS."
+        return InputError(f"{self.path} {problem} Its columns are {found}. {fix}")
 
     def notes(self, settings: list[str], measured: list[str]) -> list[str]:
         """Say which columns were renamed or ignored, and refuse to ignore one that may matter.
@@ -166,43 +213,39 @@ class LabTable(Table):
             measured: The other columns that are used.
         """
         headings = {name: self.headings.get(name, name) for name in self.cells.columns}
-        blocks = self.block_columns
-        ignored = [k for k in headings if k not in (*settings, *measured, *blocks, "experiment")]
-        missing = [name for name in (*settings, *measured) if name not in (*headings, *_WEIGHTS)]
-        for name in (each for each in ignored if each not in COLUMNS):
-            # A condition under another name would be fitted as if it were 0 throughout.
-            close = difflib.get_close_matches(name, missing, n=1, cutoff=0.8)
-            close += [each for each in missing if re.search(COLUMNS[each].look_alikes, name)]
-            if close and not name.startswith("named_"):
-                units = ", or =days, =months and so on" if close[0] == "hours" else ""
-                raise InputError(
-                    f"{self.path} has the column {headings[name]!r} but not {close[0]!r}. If that "
-                    f'is what it holds, give --column "{headings[name]}={close[0]}"{units}; '
-                    "or else remove it."
-                )
+        blocks, used = self.block_columns, [*settings, *measured, "experiment"]
         repeats = self.cells.groupby([k for k in settings + blocks if k in self] or (lambda _: 0))
-        # Another measured quantity varies among repeats too, but its values do not recur.
-        samples = [
-            name
-            for name in ignored
-            if name not in _MEASURED
-            and (most := repeats[name].nunique().max()) > 1
-            and self.cells[name].nunique() <= most * (2 if repeats.ngroups > 2 else 1)
-        ]
-        for name in (each for each in samples if not re.search(_REPEAT, each)):
-            groups = ", ".join(map(repr, self.cells[name].unique()[:4]))
-            raise InputError(
-                f"{self.path}: the column {headings[name]!r} splits rows that are otherwise "
-                f"repeats into groups ({groups}). Say what it holds with --column THEIRS=OURS; or "
-                f'keep one group; or give --column "{headings[name]}=block" if the groups are '
-                "blocks or dies, or =repeat to average them."
-            )
-        used = {name: heading for name, heading in headings.items() if name not in ignored + blocks}
+        missing = [k for k in (*settings, *_LOOK_ALIKES.keys() & measured) if k not in self]
+        ignored, samples = [], []
+        for name, heading in (each for each in headings.items() if each[0] not in used + blocks):
+            # A condition under another name would be fitted as if it were 0 throughout.
+            close = [each for each in missing if re.search(_LOOK_ALIKES.get(each, "^$"), name)]
+            close += difflib.get_close_matches(name, missing, cutoff=0.8)
+            if close and name not in COLUMNS and not name.startswith("named_"):
+                units = ", or =days, =months and so on" * (close[0] == "hours")
+                raise InputError(
+                    f"{self.path} has the column {heading!r} but not {close[0]!r}. If that is what "
+                    f'it holds, give --column "{heading}={close[0]}"{units}; or else remove it.'
+                )
+            # Another measured quantity varies among repeats too, but its values do not recur.
+            most, groups = repeats[name].nunique().max(), self.cells[name].unique()
+            if name in _MEASURED or most < 2 or len(groups) > most * (1 + (repeats.ngroups > 2)):
+                ignored.append(name)
+            elif re.search(_REPEAT, name):
+                samples.append(heading)
+            else:
+                raise InputError(
+                    f"{self.path}: the column {heading!r} splits rows that are otherwise repeats "
+                    f"into groups {tuple(groups[:4])}. Say what it holds with --column THEIRS=OURS;"
+                    f' or keep one group; or give --column "{heading}=block" if the groups are '
+                    "blocks or dies, or =repeat to average them."
+                )
+        renamed = [name for name in used if name in self and plain_name(headings[name]) != name]
         lists = {
-            "Read {}.": [f"{h!r} as {name}" for name, h in used.items() if plain_name(h) != name],
+            "Read {}.": [f"{headings[name]!r} as {name}" for name in renamed],
             "Told blocks apart by {}.": [headings[name] for name in blocks],
-            "Took rows that differ in {} as repeats.": [headings[name] for name in samples],
-            "Ignored the columns {}.": [name for name in ignored if name not in samples],
+            "Took rows that differ in {} as repeats.": samples,
+            "Ignored the columns {}.": ignored,
         }
         return [text.format(", ".join(items)) for text, items in lists.items() if items]
 
@@ -214,24 +257,19 @@ def read_columns(path: Path, given: Mapping[str, str]) -> LabTable:
         names = {plain_name(k): match_name(ours, known, "column") for k, ours in given.items()}
     source = read_table(path, COLUMNS, rename=lambda heading: _meaning(heading, names)[0])
     if len(source.cells) > MAX_ROWS:
-        raise InputError(
-            f"{path} has {len(source.cells):,} rows; the limit is {MAX_ROWS:,}. Merge the repeats."
-        )
-    # Values such as Default and Best, or LSB and MSB, give a column away whatever its heading.
-    told = {
-        name: ours
-        for ours, words in (("read", READS), ("page", PAGES))
-        for name, texts in source.cells.items()
-        if ours not in source and (name == "level" or name not in COLUMNS)
-        if set() < set(map(bare_name, texts.unique())) - {""} <= set(words)
-    }
-    told = {name: ours for ours, name in {ours: name for name, ours in told.items()}.items()}
-    headings = {told.get(name, name): heading for name, heading in source.headings.items()}
+        raise InputError(f"{path} has over {MAX_ROWS:,} rows, the limit. Merge the repeats.")
+    cells, headings = source.cells, source.headings
+    # Values such as Default and Best give a lab's column away, even under the heading Read Level.
+    # In a run's results they do not: there, `programming` is fixed.
+    unclear = [name for name in headings if name == "level" or name not in COLUMNS]
+    for name in () if "decoder_reads" in cells else unclear:
+        if "read" not in cells and {""} < {"", *map(_bare_name, set(cells[name]))} <= {*_READS}:
+            cells, headings["read"] = cells.rename(columns={name: "read"}), headings.pop(name)
     units = {name: _meaning(heading, names)[1] for name, heading in headings.items()}
-    table = LabTable(path, source.cells.rename(columns=told), headings, [], source.separator, units)
+    table = LabTable(path, cells, headings, [], source.separator, units)
     spellings = {form for heading in headings.values() for form in _spellings(heading)}
     if absent := [theirs for theirs in given if plain_name(theirs) not in spellings]:
-        raise InputError(f"--column: {path} has no column {absent[0]!r}. {table.listing()}")
+        raise table.refusal(f"has no column {absent[0]!r}, which --column names.")
     return table
 
 
@@ -241,7 +279,7 @@ def _spellings(heading: str) -> tuple[str, str]:
 
 def _meaning(heading: str, given: Mapping[str, str]) -> tuple[str, str]:
     """Return our name for a heading, and its unit; or the heading itself if we have none."""
-    name, unit = split_unit(heading)
+    name, unit = split_unit(_RUN_PREFIX.sub("", heading))
     if ours := next((given[form] for form in _spellings(heading) if form in given), None):
         if ours in ("block", "repeat"):
             return f"named {ours} {heading}", ""
@@ -249,14 +287,12 @@ def _meaning(heading: str, given: Mapping[str, str]) -> tuple[str, str]:
             return "hours", ours
         # The user has said what the column holds, so a remark in brackets is no unit.
         return ours, unit if _conversion(ours, unit) else ""
-    suffix = re.sub(f"^{_AGE}_", "", name)
-    if re.fullmatch(_AGE, name) and unit and _conversion("hours", unit):
-        ours = "hours"
-    elif not unit and _conversion("hours", suffix) and (len(suffix) > 2 or suffix != name):
+    matches = (k for k, each in COLUMNS.items() if re.fullmatch(each.synonyms or k, name))
+    ours = name if name in COLUMNS else next(matches, None)
+    # An age is known by its unit: Bake (h), age_h or Days. A bare Min is more likely a minimum.
+    suffix = re.sub(f"^{_AGE}_", "", whole := f"{name}_{unit}".strip("_"))
+    if _conversion("hours", suffix) and (suffix != whole or (len(suffix) > 2 and suffix != "min")):
         ours, unit = "hours", suffix
-    else:
-        matches = (k for k, each in COLUMNS.items() if re.fullmatch(each.synonyms or k, name))
-        ours = name if name in COLUMNS else next(matches, None)
     # A column that the user named takes the place of one that only seems to mean the same.
     if ours in {"hours" if each in _TIME_WORDS else each for each in given.values()}:
         return f"other {heading}", ""
@@ -266,3 +302,13 @@ def _meaning(heading: str, given: Mapping[str, str]) -> tuple[str, str]:
 def _conversion(column: str, unit: str) -> tuple[float, float] | None:
     plain, known = plain_name(unit.strip("-")), COLUMNS[column].units.items()
     return next((each for pattern, each in known if re.fullmatch(pattern, plain)), None)
+
+
+def _bare_name(text: str) -> str:
+    """Return a name without its case, its kind or needless zeros.
+
+    >>> [_bare_name(text) for text in ("State A", "Upper page", "P_03", "2.0")]
+    ['a', 'upper', '3', '2']
+    """
+    name = re.sub(r"state|page|valley|_|[.,]0+$", "", plain_name(text))
+    return _SHORT_PAGES.get(name) or re.sub(r"^(pv?|l|s|vr?|r)?0?(?=\d)", "", name)

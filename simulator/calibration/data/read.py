@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rankflash.simulator.calibration.data import histograms, names
 from rankflash.simulator.calibration.data.columns import COLUMNS, LabTable, read_columns
 from rankflash.simulator.calibration.data.measurements import (
     MAX_RANKS,
@@ -19,6 +19,7 @@ from rankflash.simulator.calibration.data.measurements import (
     Condition,
     Histogram,
     Measurements,
+    histogram_of,
     with_defaults,
 )
 from rankflash.support.inputs.errors import InputError, either, error_context, require_divides
@@ -36,9 +37,12 @@ _KINDS = {
     ("failed_bits",): (["read", "valley", "page", "wordline", "levels"], ["bits"]),
 }
 
-_REQUIRED = {"channel.model": "flash", "workload.kind": "retention"}
-_REQUIRED |= dict.fromkeys(("workload.programming", "programming"), "fixed")
-_REQUIRED |= dict.fromkeys(("channel.erasures", "channel.erasure_rate"), "0")
+# The values that a run may have, besides none; and those that its error rates need as well.
+_ALLOWED = {"channel.model": "flash", "workload.kind": "retention"}
+_ALLOWED |= dict.fromkeys(("workload.programming", "programming"), "fixed")
+_ALLOWED |= dict.fromkeys(("channel.erasures", "channel.erasure_rate"), "0")
+_PERFECT_READ = {"channel.read_voltages": "0", "channel.read_retry": "false or 0"}
+_PERFECT_READ |= {"channel.read_placement": "auto or uniform"}
 # How far a rank may be from its even share of the cells; the fitted coupling errs with it.
 _UNEVEN = 0.1
 
@@ -58,40 +62,34 @@ def read_measurements(
     """
     table = _as_measured(read_columns(path, columns or {}))
     present = set(table.cells) - (set() if "level" in table else {"count"})
-    kind = next((kind for kind in _KINDS if present.intersection(kind)), None)
-    if kind is None or (kind == ("failed_bits",) and "bits" not in table):
-        raise InputError(
-            f"{path} has nothing to fit. It needs the column rber; or failed_bits and bits; or "
-            f"level and count; or state, mean and sd; or {RATE}. {table.listing()}"
-        )
+    kind = next((kind for kind in _KINDS if present.intersection(kind)), ())
     has_value = table.cells.reindex(columns=kind, fill_value="").ne("").any(axis=1)
-    no_value = InputError(f"{path} has no value to fit. Fill in {either(kind)}, above 0.")
-    if not has_value.any():
-        raise no_value
-    table = replace(table, cells=table.cells[has_value])
-    settings = [name for name in _KINDS[kind][0] if name != "state" or "rank" not in table]
-    reader = _Reader(table, settings, [*kind, *_KINDS[kind][1]], ranks, usual_ranks)
+    if not has_value.any() or (kind == ("failed_bits",) and "bits" not in table):
+        raise table.refusal(
+            "has nothing to fit. It needs values under rber; or failed_bits and bits; or level and "
+            f"count; or state, mean and sd; or {RATE}."
+        )
+    reader = _Reader(replace(table, cells=table.cells[has_value]), kind, ranks, usual_ranks)
     reader.note_lines("Left out {} rows without a value", has_value.index[~has_value])
     reading = {"count": reader.tails, "mean": reader.moments, RATE: reader.cell_rates}
     if (rows := reading.get(kind[0], reader.bit_rates)()).empty:
-        raise no_value
+        raise InputError(f"{path} has no value to fit. Fill in {either(kind)}, above 0.")
     if (count := rows.groupby(STRESSES).ngroups) > MAX_CONDITIONS:
-        raise InputError(
-            f"{path} has {count:,} different conditions; the limit is {MAX_CONDITIONS}. Average "
-            "those that lie close together."
-        )
-    notes, found = tuple(reader.notes), tuple(reader.histograms)
-    return Measurements(with_defaults(rows), notes, table.level_unit, found)
+        problem = f"{path} has {count:,} different conditions; the limit is {MAX_CONDITIONS}."
+        raise InputError(f"{problem} Average those that lie close together.")
+    notes, histograms = tuple(reader.notes), tuple(reader.histograms)
+    return Measurements(with_defaults(rows), notes, table.level_unit, histograms)
 
 
 class _Reader:
     """Turns a table into the rows of each kind of measurement, and notes what it assumes."""
 
     def __init__(
-        self, table: LabTable, settings: list[str], used: list[str], stated: int | None, usual: int
+        self, table: LabTable, kind: tuple[str, ...], stated: int | None, usual: int
     ) -> None:
         self._table, self._stated, self._usual = table, stated, usual
-        self.notes = table.notes([*STRESSES, *settings], used)
+        settings = [name for name in _KINDS[kind][0] if name != "state" or "rank" not in table]
+        self.notes = table.notes([*STRESSES, *settings], used := [*kind, *_KINDS[kind][1]])
         self.histograms: list[Histogram] = []
         rows = pd.DataFrame({"line": table.cells.index, "experiment": table.text("experiment")})
         rows["block"] = table.cells.groupby(table.block_columns or (lambda _: 0)).ngroup()
@@ -102,7 +100,7 @@ class _Reader:
         for name in STRESSES if "celsius" in table else STRESSES[:3]:
             self._note_empty(name, f"{Condition._field_defaults[name]:g} is")
 
-    def note_lines(self, text: str, lines: "pd.Index[int]") -> None:
+    def note_lines(self, text: str, lines: Any) -> None:
         if len(lines):
             self.notes.append(f"{text.format(len(lines))}, the first on line {min(lines)}.")
 
@@ -124,24 +122,22 @@ class _Reader:
 
     def bit_rates(self) -> pd.DataFrame:
         rows, table = self._rows, self._table
-        rows["valley"], paged = names.valleys(table), 2 ** names.least_pages(table)
+        rows["valley"], paged = table.valleys(), 2 ** table.least_pages()
         least = int(rows["valley"].fillna(1).max()) + 1
         m = self._levels(least) if least >= paged else self._levels(paged, is_whole=False)
         if m.bit_count() != 1:
             raise InputError(f"cells of {m} levels hold no whole bits. Give rber 2, 4, 8 or 16.")
-        rows["page"] = names.pages(table, m.bit_length() - 1).where(rows["valley"].isna())
+        rows["page"] = table.pages(m.bit_length() - 1).where(rows["valley"].isna())
         if RBER not in table:
             rows[RBER] = rows["failed_bits"] / table.values("bits", required=True)
             if rows[RBER].max() > 1:
                 raise table.error(rows[RBER].idxmax(), "more bits failed than were read. Mend it.")
         self._note_empty("read", "default voltages are")
-        return self._rates(rows.assign(m=m, read=names.reads(table)), RBER, rows["bits"])
+        return self._rates(rows.assign(m=m, read=table.reads()), RBER, rows["bits"])
 
     def moments(self) -> pd.DataFrame:
         if "rank" not in self._table and "state" not in self._table:
-            raise InputError(
-                f"{self._table.path} needs the column state or rank. {self._table.listing()}"
-            )
+            raise self._table.refusal("needs the column state or rank.")
         rows = self._with_ranks()
         long = rows.melt(list(rows.columns.drop(MOMENTS)), var_name="quantity")
         return long.dropna(subset="value").sort_values("line", kind="stable")
@@ -151,7 +147,7 @@ class _Reader:
         rows, too_small = self._with_ranks() if by_level else self._rows, []
         for _, bins in rows.groupby([*STRESSES, "rank", "block"], dropna=False, sort=False):
             with error_context(str(self._table.path), ", "):
-                if histogram := histograms.histogram_of(bins):
+                if histogram := histogram_of(bins):
                     self.histograms.append(histogram)
                 else:
                     too_small.append(bins.index[0])
@@ -161,21 +157,18 @@ class _Reader:
                 "and a hundred cells, and count must be a number of cells, not a share."
             )
         self.note_lines("Took {} counts below 0 as 0", rows.index[rows["count"] < 0])
-        self.note_lines("Left out {} histograms of too few bins or cells", pd.Index(too_small))
+        self.note_lines("Left out {} histograms of too few bins or cells", too_small)
         if not by_level:
-            m = self._levels_from_peaks(max(len(histograms.peaks(h)) for h in self.histograms))
+            peaks = max(len(each.peaks()) for each in self.histograms)
+            self.notes.append(f"The histograms show {peaks} peaks, taken as the highest levels.")
+            self.notes.append("Without the column state, a tail under the next peak is hidden.")
+            if (m := self._levels(peaks, is_whole=True)) > peaks + 1:
+                raise InputError(
+                    f"the histograms show {peaks} peaks, too few for {m} levels. Add the column "
+                    "state, or a fresher histogram, or give the number of levels with --ranks."
+                )
             self.histograms = [h._replace(labels=h.labels | {"m": m}) for h in self.histograms]
-        return pd.DataFrame([row for h in self.histograms for row in histograms.tail_shares(h)])
-
-    def _levels_from_peaks(self, count: int) -> int:
-        self.notes.append(f"The histograms show {count} peaks, taken as the highest levels.")
-        self.notes.append("Without the column state, a tail under the next peak is not measured.")
-        if (m := self._levels(count, is_whole=True)) > count + 1:
-            raise InputError(
-                f"the histograms show {count} peaks, too few for {m} levels. Add the column "
-                "state, or a fresher histogram, or give the number of levels with --ranks."
-            )
-        return m
+        return pd.DataFrame([row for each in self.histograms for row in each.tail_shares()])
 
     def _with_ranks(self) -> pd.DataFrame:
         """Return the rows with their `rank`, which counts down from the top level, and `m`."""
@@ -187,7 +180,7 @@ class _Reader:
                     "or give --ranks if the highest levels are missing."
                 )
             return self._rows.assign(m=self._levels(int(ranks.max()) + 1))
-        states = names.states(self._table)
+        states = self._table.states()
         top = int(states.max())
         if states.min() == 1 and top in ((self._stated,) if self._stated else (4, 8, 16)):
             self.notes.append(f"The states run from 1 to {top}, so 1 is taken as the erased one.")
@@ -203,9 +196,7 @@ class _Reader:
         """
         stated = sorted({*map(int, self._rows["levels"].dropna()), self._stated or 0} - {0})
         if len(stated) > 1:
-            raise InputError(
-                f"the column levels and --ranks give {either(stated)} levels. Give one number."
-            )
+            raise InputError(f"levels and --ranks give {either(stated)} levels. Give one number.")
         m = 2 ** (max(2, least) - 1).bit_length()
         is_whole = m == least > 2 if is_whole is None else is_whole
         m = stated[0] if stated else min(MAX_RANKS, m if is_whole else max(m, self._usual))
@@ -244,26 +235,21 @@ def _as_measured(table: LabTable) -> LabTable:
         columns = [name for name in table.cells.columns if not re.match("point|bler|rber_", name)]
     else:
         return table
-    _require_one_device(results)
+    has_rates = RATE in columns or RBER in columns
+    _require_one_device(results, _ALLOWED | (_PERFECT_READ if has_rates else {}))
     runs = replace(results, cells=results.cells.iloc[points])
     by_thresholds, by_sorting = runs.text("family").str.startswith("mlc-"), runs.text("r") != ""
-    is_plain = runs.text("channel.read_voltages").isin(["", "0"])
-    is_plain &= runs.text("channel.read_retry").str.lower().isin(["", "false", "0"])
-    is_plain &= runs.text("channel.read_placement").isin(["", "auto", "uniform"])
-    is_plain &= by_thresholds if RBER in columns else by_sorting
-    if {RATE, RBER} & {*columns} and not is_plain.all():
+    if has_rates and not (is_alike := by_thresholds if RBER in columns else by_sorting).all():
         raise results.error(
-            is_plain.idxmin(),
-            "only the error rates of a perfect read can be fitted, and either all by thresholds "
-            "or all of equal ranks by sorting. Run mlc-bch, or an uncoded word of n and r, without "
-            "read_voltages, read_placement or read_retry; or give the run's levels.csv.",
+            is_alike.idxmin(),
+            "error rates must be all by thresholds, or all of equal ranks by sorting. Run mlc-bch, "
+            "or an uncoded word of n and r; or give the run's levels.csv.",
         )
     if not (by_thresholds | by_sorting).all():
         _require_even_ranks(results, table.path.with_name("level_histogram.csv"))
-    added = {name: runs.text(name) for name in (*STRESSES, "n", "r", "words") if name in results}
-    if RATE not in columns:
-        added = {name: added[name] for name in STRESSES if name in added}
-        added["levels"] = runs.text("ranks")
+    kept = [*STRESSES, "n", "r", "words"] if RATE in columns else STRESSES
+    added = {name: runs.text(name) for name in kept if name in results}
+    added |= {} if RATE in columns else {"levels": runs.text("ranks")}
     if RBER in columns:
         cells = runs.numbers("words", required=True) * runs.numbers("n", required=True)
         if "wordline" in columns:  # They share the cells, while each page or valley counts all.
@@ -274,18 +260,15 @@ def _as_measured(table: LabTable) -> LabTable:
     return replace(table, cells=table.cells[columns].assign(**arrays))
 
 
-def _require_one_device(results: LabTable) -> None:
-    """Raise at the first row that is not of the first one's device, under retention."""
-    for name in results.cells.columns:
-        if re.match(r"(channel|workload)\.(?!label$)", name) or name in _REQUIRED:
-            values = results.cells[name].drop_duplicates()
-            for line, text in values.items():
-                if text and text != _REQUIRED.get(name, text):
-                    fix = f"Use {_REQUIRED[name]}."
-                    raise results.error(line, f"{name} = {text} cannot be fitted. {fix}")
-            if len(values) > 1:
-                problem = f"{name} varies, but the fit is of one device. Keep one value."
-                raise results.error(values.index[1], problem)
+def _require_one_device(results: LabTable, allowed: Mapping[str, str]) -> None:
+    """Raise at the first row that has another device than the first, or a value not `allowed`."""
+    for name in results.headings:
+        for count, (line, text) in enumerate(results.text(name).drop_duplicates().items()):
+            if name in allowed and text.lower() not in ("", *allowed[name].split(" or ")):
+                fix = f"Use {allowed[name]}. Error rates need a perfect read under retention."
+                raise results.error(line, f"{name} = {text} cannot be fitted. {fix}")
+            if count and re.match(r"(channel|workload)\.(?!label$)", name):
+                raise results.error(line, f"{name} varies, but the fit is of one device. Keep one.")
 
 
 def _require_even_ranks(results: LabTable, histograms: Path) -> None:
@@ -293,12 +276,10 @@ def _require_even_ranks(results: LabTable, histograms: Path) -> None:
     table = read_table(histograms, ("point", "rank", "cells"))
     counts = table.numbers("cells").groupby([table.numbers("point"), table.numbers("rank")]).sum()
     for point, (line, m) in enumerate(results.numbers("ranks").items()):
-        cells = [counts.get((point, rank), 0) for rank in range(int(m))]
-        shares = [count / max(1, sum(cells)) for count in cells]
-        if any(abs(share * m - 1) > _UNEVEN for share in shares):
+        cells = np.array([counts.get((point, rank), 0) for rank in range(int(m))])
+        if np.abs((shares := cells / max(1, cells.sum())) * m - 1).max() > _UNEVEN:
             raise results.error(
                 line,
                 f"the ranks hold {min(shares):.0%} to {max(shares):.0%} of the cells, but the fit "
-                "takes each to be as likely in a neighbouring cell. Run a word of equal ranks, "
-                "like an uncoded one of n and r.",
+                "takes each to be as likely in a neighbouring cell. Run a word of equal ranks.",
             )

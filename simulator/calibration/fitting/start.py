@@ -11,7 +11,6 @@ from scipy.special import ndtri
 
 from rankflash.channels.flash.device import Device
 from rankflash.channels.flash.laws.leakage import leak_law, spans_at
-from rankflash.simulator.calibration.data.histograms import rough_moments
 from rankflash.simulator.calibration.data.measurements import (
     RATE,
     RBER,
@@ -59,8 +58,7 @@ def starting_point(base: Device, data: Measurements, given: Mapping[str, Any]) -
     elif data.quantity == RBER:
         start = _from_bit_rates(base, data.targets, data.m)
     else:
-        levels = Measurements(rough_moments(data.histograms)) if data.histograms else data
-        start = _from_levels(base, levels.targets, data.m)
+        start = _from_levels(base, data.without_histograms().targets, data.m)
     # Histograms show their own tails, so they need none that is assumed.
     constants: Any = {"telegraph_scale": 0.0} if start.redrawn and data.quantity == SHARE else {}
     lines = data.targets["wordline"]

@@ -11,7 +11,6 @@ from scipy.stats import chi2
 
 from rankflash.channels.distributions import Doubles
 from rankflash.channels.flash.device import Device
-from rankflash.simulator.calibration.data.histograms import rough_moments
 from rankflash.simulator.calibration.data.measurements import Measurements, target_numbers
 from rankflash.simulator.calibration.predictions import Predictor
 
@@ -97,7 +96,7 @@ def fit_spread(data: Measurements, device: Device, names: Collection[str]) -> di
     The device is that of the median block. Each block's own width, drift and offset follow by
     regression of its residuals, and their variance, less that of their errors, is the spread.
     """
-    rows = rough_moments(data.histograms) if data.histograms else data.rows
+    rows = data.without_histograms().rows
     peers = rows["block"].groupby(target_numbers(rows)).transform("nunique")
     rows, peers = rows[peers > 1], peers[peers > 1]
     if rows.empty:

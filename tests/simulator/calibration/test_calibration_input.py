@@ -7,7 +7,6 @@ from experiment_helpers import config, flash, uncoded
 from scipy.stats import norm
 
 from rankflash.simulator import calibrate, run
-from rankflash.simulator.calibration.data.histograms import rough_moments
 from rankflash.simulator.calibration.data.measurements import RATE, STRESSES
 from rankflash.simulator.calibration.data.read import MAX_CONDITIONS, read_measurements
 
@@ -54,6 +53,7 @@ def test_a_remark_under_the_table_is_left_out_with_a_note(tmp_path):
         (RATES.replace("1e-4", "0"), "no value to fit"),
         (RATES.replace("hours", "Retention"), 'give --column "Retention=hours"'),
         (RATES.replace("hours", "oven_temp"), "'oven_temp' but not 'celsius'"),
+        (RATES.replace("hours", "celcius"), "'celcius' but not 'celsius'"),
         (RATES.replace("hours", "Temp (R)"), "the unit 'R'"),
         (RATES.replace("pe_cycles", "wear"), "'wear' but not 'pe_cycles'"),
         ("pe_cycles,rber\n3.000,0.04", "ambiguous"),
@@ -180,6 +180,13 @@ def test_a_runs_threshold_reads_give_bit_error_rates(tmp_path, no_figures):
     }
 
 
+def test_a_run_that_leaves_thresholds_out_was_read_at_optimal_voltages(tmp_path, no_figures):
+    code = {"family": "mlc-bch", "n": 64, "levels": 4, "t": 1}
+    run(config(code, flash(pe_cycles=9000), {"hours": 24}, words=2000), workers=1, out=tmp_path)
+    for name in ("results", "pages"):
+        assert set(read_measurements(tmp_path / f"{name}.csv").rows["read"]) == {"optimal"}
+
+
 @pytest.mark.parametrize(
     "names", ["Er A B C", "E P1 P2 P3", "L0 L1 L2 L3", "0 1 2 3", "1 2 3 4", "erased a b c"]
 )
@@ -226,7 +233,7 @@ def test_a_histogram_without_states_is_split_at_its_valleys(tmp_path):
     counts[0] = 1e5  # the erased cells, which lie below the lowest read
     pd.DataFrame({"level": levels, "count": counts}).to_csv(tmp_path / "h.csv", index=False)
     data = read_measurements(tmp_path / "h.csv")
-    moments = rough_moments(data.histograms)["value"].to_numpy().reshape(7, 2)
+    moments = data.without_histograms().rows["value"].to_numpy().reshape(7, 2)
     assert data.m == 8
     assert moments == pytest.approx(
         np.array([(16 * (7 - rank), 2.5) for rank in range(7)]), rel=0.02

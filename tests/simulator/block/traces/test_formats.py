@@ -9,10 +9,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from rankflash.simulator.block.traces import parsed, reader
+from rankflash.simulator.block.traces import formats, parsed
 from rankflash.simulator.block.traces.parsed import load_trace
 from rankflash.simulator.drive.page_map import READ, TRIM, WRITE
-from rankflash.support.inputs import text as text_files
 from rankflash.support.inputs.errors import InputError
 
 # (time in ns, is a write, first sector, sectors)
@@ -170,7 +169,7 @@ def test_whole_times_are_milliseconds_in_disksim(path):
     ids=lambda value: str(value)[:12],
 )
 def test_a_malformed_line_is_named(path, monkeypatch, number, text, line, cause):
-    monkeypatch.setattr(text_files, "PIECE_LENGTH", 200)
+    monkeypatch.setattr(formats, "PIECE_LENGTH", 200)
     saved = text.splitlines()
     saved[number - 1] = line
     with pytest.raises(InputError, match=f"mine.trace, line {number}: .*{cause}"):
@@ -189,12 +188,13 @@ def test_a_time_that_keeps_every_digit_is_read_exactly(path, time):
 @pytest.mark.parametrize(
     ("header", "requests", "cause"),
     [
-        ("time device sectors start type", MQSIM, "another order"),
-        ("Timestamp,Offset,Size,IOType,VolumeID", MQSIM.replace(" ", ","), "another order"),
-        ("Timestamp,Host,Disk,Type,Size,Offset,Latency", MSR, "another order"),
+        ("time device sectors start type", MQSIM, "'size_sectors' where .* offset_sectors"),
+        ("Timestamp,Offset,Size,IOType,VolumeID", MQSIM.replace(" ", ","), "'size' where"),
+        ("Timestamp,Host,Disk,Type,Size,Offset,Latency", MSR, "'size' where .* offset_bytes"),
+        ("time device lba length is_write", MQSIM, "'is_write' where the format has is_read"),
         ("time_us device lba length op", MQSIM, "'time_us' where the format has time_ns"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_header_that_contradicts_the_format_is_not_taken_for_a_title(
     path, header, requests, cause
@@ -207,13 +207,13 @@ def test_an_empty_trace_and_one_past_the_limit_are_refused(path, monkeypatch):
     for text in ("", HEADER, NO_REQUESTS, "words\n" * 20):
         with pytest.raises(InputError, match=r"no requests|1 fields"):
             read(path, text)
-    monkeypatch.setattr(reader, "MAX_TRACE_BYTES", 5000)
+    monkeypatch.setattr(formats, "MAX_TRACE_BYTES", 5000)
     with pytest.raises(InputError, match="unpacks to over 5,000 bytes"):
         read(path, gzip.compress(MQSIM.encode() * 20))
 
 
 def test_requests_come_in_order_of_time_and_ties_in_the_files(path, monkeypatch):
-    monkeypatch.setattr(text_files, "PIECE_LENGTH", 300)
+    monkeypatch.setattr(formats, "PIECE_LENGTH", 300)
     times = np.random.default_rng(1).integers(0, 50, 400).tolist()
     text = "".join(f"{time} 0 {k} 1 1\n" for k, time in enumerate(times))
     expected = [(time - min(times), False, 512 * k, 512) for k, time in enumerate(times)]
@@ -251,7 +251,7 @@ def test_blkparse_gives_its_discards_as_trims(path):
 def test_a_character_may_lie_across_the_end_of_the_examined_bytes(path, letter):
     first = "# 最初\n".encode()
     filler = b"#" + b" " * 62 + b"\n"
-    start = (first + filler * 5000)[: text_files.PIECE_LENGTH - 3] + b"\n#"
+    start = (first + filler * 5000)[: formats.PIECE_LENGTH - 3] + b"\n#"
     assert read(path, start + f"{letter}\n{MQSIM}".encode()) == EXPECTED
 
 
@@ -262,10 +262,9 @@ def test_a_file_is_parsed_once(path):
 
 @pytest.mark.slow
 def test_a_long_trace_is_not_held_in_memory(path, monkeypatch):
-    monkeypatch.setattr(text_files, "PIECE_LENGTH", 8000)
-    monkeypatch.setattr(reader, "PIECE_LENGTH", 8000)
+    monkeypatch.setattr(formats, "PIECE_LENGTH", 8000)
+    monkeypatch.setattr(formats, "LINES_EXAMINED", 200)
     read(path, MQSIM)  # The libraries are imported outside the measurement.
-    monkeypatch.setattr(parsed, "BYTES_IN_MEMORY", 4000)
     monkeypatch.setattr(parsed, "_REQUESTS_AT_ONCE", 500)
     peaks = []
     for copies in (100, 500):  # joined copies, which must also be sorted

@@ -1,8 +1,14 @@
-"""The decoders that serve any small code, by comparing a read with every codeword."""
+"""The decoders that serve any small code, by comparing a read with every codeword.
+
+A table of `columns` has one word in each, so that a loop over the words is vectorised. A read may
+be a whole number of times as long as they are; each entry then stands for a run of cells.
+"""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import combinations
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,7 +18,7 @@ from rankflash.codes.code import Code
 from rankflash.codes.decoder import Decoded, decoder
 from rankflash.codes.erasures import ErasedReadout
 from rankflash.codes.metrics import CHEBYSHEV, HAMMING, metric_number, moves_to_sort
-from rankflash.support.numeric.arrays import Flags, Ints
+from rankflash.support.numeric.arrays import Flags, Floats, Ints
 from rankflash.support.numeric.jit import kernel
 from rankflash.support.numeric.sorting import ranks_by_order
 
@@ -20,33 +26,27 @@ Rows = NDArray[np.int64]
 MAX_LISTED_WORDS = 50_000
 MAX_LISTED_CELLS = 2**22
 """The most cells in all the words together."""
+_ENTRIES_AT_ONCE = 2**18
 
 Nearest = tuple[NDArray[np.int64], Flags, NDArray[np.int64]]
 """For each read: the nearest message, whether another is as near, and its distance."""
 
 
-class WordTable:
-    """Words with the same multiplicities, one in each row.
+def in_chunks(function: Callable[[slice], NDArray[Any]], words: int, entries: int) -> NDArray[Any]:
+    """Join the results for slices of a batch, where each word takes `entries` of memory."""
+    step = max(1, _ENTRIES_AT_ONCE // entries)
+    return np.concatenate([function(slice(k, k + step)) for k in range(0, words or 1, step)])
 
-    A read may be a whole number of times as long as they are. Each entry then stands for a run of
-    cells.
+
+def likeliest_column(levels: Floats, columns: Ints) -> Rows:
+    """Return the likeliest word for each read, under Gaussian noise on evenly spaced ranks.
+
+    Words with equal multiplicities have equal energy, so it is the one with the least sum of rank
+    times level, whatever the scale and offset of the levels.
     """
-
-    def __init__(self, words: Ints) -> None:
-        self.words = words
-        self.columns = np.ascontiguousarray(words.T)
-        """One word in each column, so that a loop over the words is vectorised."""
-
-    def closest(self, ranks: Ints) -> tuple[Rows, Flags]:
-        """Return the first row that differs least from each read, and whether another ties."""
-        return _closest(np.ascontiguousarray(ranks), self.columns)
-
-    def likeliest(self, levels: NDArray[np.floating]) -> Rows:
-        """Return the likeliest row for each read, under Gaussian noise on evenly spaced ranks."""
-        if levels.shape[1] == len(self.columns):
-            return _least_correlated(levels.astype(np.float64, order="C"), self.columns)
-        runs = levels.reshape(len(levels), len(self.columns), -1)
-        return _least_correlated(runs.sum(axis=2, dtype=np.float64), self.columns)
+    ranks, runs = columns.astype(np.float64), (len(columns), levels.shape[1] // len(columns))
+    sums = levels.reshape(-1, *runs).sum(axis=2, dtype=np.float64)
+    return in_chunks(lambda rows: (sums[rows] @ ranks).argmin(axis=1), len(sums), ranks.shape[1])
 
 
 @kernel
@@ -62,7 +62,8 @@ def count_mismatches(word: Ints, columns: Ints, counts: Ints) -> None:
 
 
 @kernel
-def _closest(ranks: Ints, columns: Ints) -> tuple[Rows, Flags]:
+def closest_column(ranks: Ints, columns: Ints) -> tuple[Rows, Flags]:
+    """Return the first word that differs least from each read, and whether another ties."""
     size = columns.shape[1]
     best, tied = np.empty(len(ranks), np.int64), np.empty(len(ranks), np.bool_)
     counts = np.empty(size, np.int16)
@@ -79,33 +80,12 @@ def _closest(ranks: Ints, columns: Ints) -> tuple[Rows, Flags]:
     return best, tied
 
 
-@kernel
-def _least_correlated(levels: NDArray[np.float64], columns: Ints) -> Rows:
-    """Return for each row the column with the least sum of rank times level.
-
-    Words with equal multiplicities have equal energy, so that one is the closest, whatever the
-    scale and offset of the levels.
-    """
-    n, size = columns.shape
-    best, costs = np.zeros(len(levels), np.int64), np.empty(size, np.float64)
-    for word in range(len(levels)):
-        costs[:] = 0
-        for cell in range(n):
-            level = levels[word, cell]
-            for column in range(size):
-                costs[column] += level * columns[cell, column]
-        least = costs[0]
-        for column in range(1, size):
-            if costs[column] < least:
-                best[word], least = column, costs[column]
-    return best
-
-
-class Listing(WordTable):
+class Listing:
     """The words of a code and their tokens, by message."""
 
     def __init__(self, code: Code) -> None:
-        super().__init__(np.array(list(map(code.codeword, range(code.size))), np.int16))
+        self.words = np.array(list(map(code.codeword, range(code.size))), np.int16)
+        self.columns = self.words.T.copy()
         self.tokens = np.array(list(map(code.token_of, range(code.size))), np.int16)
 
     @cached_property
@@ -149,12 +129,9 @@ def obstacle_to_listing(code: Code) -> str | None:
     return None
 
 
-def listing_nanoseconds(code: Code) -> int:
-    """Return roughly the nanoseconds to compare one read with every word."""
-    return code.size * code.n
-
-
-listing_decoder = partial(decoder, obstacle=obstacle_to_listing, nanoseconds=listing_nanoseconds)
+listing_decoder = partial(
+    decoder, obstacle=obstacle_to_listing, nanoseconds=lambda code: code.size * code.n
+)
 
 
 def _within_half_the_distance(code: Code) -> int:
@@ -204,12 +181,11 @@ def _search(code: Code, orders: Ints) -> Nearest:
 )
 def nearest(code: Code, orders: Ints) -> Decoded:
     """Take the word that is closest to the order, in the code's metric; a tie gives up."""
-    listed = listing(code)
     if code.metric == "hamming":
-        messages, tied = listed.closest(ranks_by_order(orders, code.rank_at))
+        messages, tied = closest_column(ranks_by_order(orders, code.rank_at), listing(code).columns)
     else:
         messages, tied, _ = _search(code, orders)
-    return listed.tokens[messages], tied
+    return listing(code).tokens[messages], tied
 
 
 @listing_decoder("intersection", "ranks", corrects=lambda code: listing(code).displaced_cells)
@@ -221,10 +197,16 @@ def intersection(code: Code, ranks: Ints) -> Decoded:
     """
     # A word that passes is closer than any other at each rank where the two differ.
     listed = listing(code)
-    messages, _ = listed.closest(ranks)
-    words, cells = np.nonzero(ranks != listed.words[messages])
-    strays = np.bincount(words * code.m + ranks[words, cells], minlength=len(ranks) * code.m)
-    return listed.tokens[messages], strays.reshape(-1, code.m).max(axis=1) > listed.displaced_cells
+    messages, _ = closest_column(ranks, listed.columns)
+    strays = most_strays(ranks, listed.words[messages], code.m)
+    return listed.tokens[messages], strays > listed.displaced_cells
+
+
+def most_strays(read: Ints, words: Ints, m: int) -> Rows:
+    """Return for each word the most cells that were read in one rank, and have another."""
+    cells = np.flatnonzero(read != words)
+    keys = cells // read.shape[1] * m + read.take(cells)
+    return np.asarray(np.bincount(keys, minlength=len(read) * m).reshape(-1, m).max(axis=1))
 
 
 @kernel

@@ -13,14 +13,19 @@ from numpy.typing import NDArray
 
 from rankflash.codes.code import Code
 from rankflash.codes.decoder import Decoded, decoder, never_gave_up
-from rankflash.codes.decoders.listing import listing, listing_decoder, obstacle_to_listing
+from rankflash.codes.decoders.listing import (
+    in_chunks,
+    likeliest_column,
+    listing,
+    listing_decoder,
+    obstacle_to_listing,
+)
 from rankflash.codes.erasures import Erased, ErasedReadout
 from rankflash.support.numeric.arrays import Floats, Ints
 from rankflash.support.numeric.sorting import ranks_by_level
 
 Doubles = NDArray[np.float64]
 
-_FITS_AT_ONCE = 2**18
 _MOST_STARTS = 16
 _MOST_ROUNDS = 4
 
@@ -29,11 +34,12 @@ def _likeliest_on_survivors(code: Code, readout: ErasedReadout) -> Decoded:
     erased, depths = readout.erased, (1 - readout.view("levels").astype(np.float64)) * (code.m - 1)
     if obstacle_to_listing(code):
         return never_gave_up(_by_refilling(code, depths, erased))
-    listed, step = listing(code), max(1, _FITS_AT_ONCE // code.size)
-    parts = [slice(first, first + step) for first in range(0, len(depths), step)]
-    columns = listed.columns.astype(np.float64)
-    best = [_fits(depths[rows], erased[rows], columns, np.matmul).argmax(axis=1) for rows in parts]
-    return never_gave_up(listed.tokens[np.concatenate(best)])
+    columns = listing(code).columns.astype(np.float64)
+
+    def best(rows: slice) -> Any:
+        return _fits(depths[rows], erased[rows], columns, np.matmul).argmax(axis=1)
+
+    return never_gave_up(listing(code).tokens[in_chunks(best, len(depths), code.size)])
 
 
 soft_decoder = partial(decoder, "soft", "levels", with_losses=_likeliest_on_survivors)
@@ -44,7 +50,7 @@ soft_decoder = partial(decoder, "soft", "levels", with_losses=_likeliest_on_surv
 def soft(code: Code, levels: Floats) -> Decoded:
     """Take the word whose evenly spaced levels lie closest: the likeliest on Gaussian noise."""
     listed = listing(code)
-    return never_gave_up(listed.tokens[listed.likeliest(levels)])
+    return never_gave_up(listed.tokens[likeliest_column(levels, listed.columns)])
 
 
 def _fits(depths: Doubles, erased: Erased, ranks: Doubles, dot: Callable[..., Any]) -> Doubles:

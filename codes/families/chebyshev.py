@@ -3,14 +3,13 @@
 import numpy as np
 
 from rankflash.codes.decoder import Decoded, decoder, never_gave_up
-from rankflash.codes.families.inner_code import Multipermutations, inner_soft, project_on_parts
+from rankflash.codes.families.inner_code import Multipermutations, inner_soft
 from rankflash.codes.families.residue import ResidueClasses
 from rankflash.codes.parameters import advice, regular
-from rankflash.codes.representations import sorted_ranks
+from rankflash.codes.readout import positions_in
 from rankflash.support.inputs.errors import InputError, divisors
 from rankflash.support.inputs.keys import CellCount
 from rankflash.support.numeric.arrays import MAX_CELLS, Ints
-from rankflash.support.numeric.sorting import ranks_by_order
 
 
 class Chebyshev(ResidueClasses):
@@ -37,15 +36,13 @@ class Chebyshev(ResidueClasses):
             fix = advice(d=(d, reachable), n=(n, range(2 * d * r, MAX_CELLS + 1, d * r)))
             raise InputError(f"d = {d} needs a proper divisor of n / r = {m} from {d} up. {fix}")
         d = min(k for k in reachable if k >= d)
-        shape = (r,) * (m // d)
-        super().__init__(n, r, d, Multipermutations([shape] * d), "chebyshev")
-        self._class_rank_at, self.decoding_radius = sorted_ranks(shape), (d - 1) // 2
+        super().__init__(n, r, d, Multipermutations([(r,) * (m // d)] * d), "chebyshev")
+        self.decoding_radius = (d - 1) // 2
 
     @decoder("sort", reads="order")
     def _sort(self, order: Ints) -> Decoded:
         """Rank the cells of each class by their order."""
-        index_in_class, class_of = np.divmod(np.arange(self.n, dtype=np.int16), self.distance)
-        projections = project_on_parts(order, class_of, index_in_class, self.distance)
-        return never_gave_up(ranks_by_order(projections, self._class_rank_at).reshape(-1, self.n))
+        levels = -positions_in(order).astype(np.float32)
+        return never_gave_up(self.inner.likeliest(self.in_inner_order(levels)))
 
     _soft = inner_soft

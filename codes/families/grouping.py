@@ -23,19 +23,23 @@ GroupSize = tuple[int, ...] | Ints
 """A group's size, as a length: Numba knows a tuple's, and so unrolls and vectorises its loops."""
 
 
+def as_group_size(cells: int) -> GroupSize:
+    return (0,) * cells if cells <= _UNROLLED else np.empty(cells, np.int16)
+
+
 class Groups(Multipermutations):
     """The words in which each run of `width` cells shares a rank. A token has each run's rank."""
 
     def __init__(self, n: int, r: int, width: int) -> None:
         super().__init__([regular(n // width, r // width)])
         self.m, self.width = n // r, width
-        self.group_size: GroupSize = (0,) * width if width <= _UNROLLED else np.empty(width, "i2")
+        self.group_size = as_group_size(width)
 
     def words_of(self, tokens: Ints) -> Ints:
         return _repeat(tokens, self.group_size)
 
     def likeliest(self, levels: Floats) -> Ints:
-        return self.ranked_by(_group_sums(levels, self.group_size))
+        return self.ranked_by(group_sums(levels, self.group_size))
 
     def ranked_by(self, scores: Floats | Ints) -> Ints:
         """Return the tokens that give the first ranks to the groups of the highest scores."""
@@ -95,7 +99,7 @@ class Grouping(OuterCode):
     @decoder("majority", "ranks", with_losses=_majority_of_survivors, erasure_distance=_distance)
     def _majority(self, ranks: Ints) -> Decoded:
         """A group takes the rank that more than half of its cells show."""
-        tokens = _majority_ranks(ranks, self.inner.group_size)
+        tokens = majority_ranks(ranks, self.inner.group_size, self.distance // 2)
         return tokens, unbalanced(tokens, self.m)
 
     @decoder(
@@ -135,7 +139,7 @@ def _repeat(tokens: Ints, group_size: GroupSize) -> Ints:
 
 
 @kernel
-def _group_sums(values: Floats, group_size: GroupSize) -> Floats:
+def group_sums(values: Floats, group_size: GroupSize) -> Floats:
     d = len(group_size)
     cells = values.reshape(-1)
     sums = np.empty(cells.size // d, np.float32)
@@ -166,8 +170,8 @@ def _doubled_medians(positions: Ints, group_size: GroupSize) -> Ints:
 
 
 @kernel
-def _majority_ranks(ranks: Ints, group_size: GroupSize) -> Ints:
-    """Return each group's majority rank, or -1: Boyer and Moore's vote, then a count."""
+def majority_ranks(ranks: Ints, group_size: GroupSize, too_few: int) -> Ints:
+    """Return each group's winner in Boyer and Moore's vote, or -1 if it has `too_few` cells."""
     d = len(group_size)
     cells = ranks.reshape(-1)
     winners = np.empty(cells.size // d, np.int16)
@@ -180,7 +184,7 @@ def _majority_ranks(ranks: Ints, group_size: GroupSize) -> Ints:
         votes = np.int16(0)
         for member in range(d):
             votes = np.int16(votes + (cells[group * d + member] == leader))
-        winners[group] = leader if votes > d // 2 else -1
+        winners[group] = leader if votes > np.int16(too_few) else -1
     return winners.reshape(len(ranks), -1)
 
 

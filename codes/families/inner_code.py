@@ -13,12 +13,11 @@ from numpy.typing import ArrayLike
 
 from rankflash.codes.code import Code
 from rankflash.codes.decoder import Decoded, never_gave_up
-from rankflash.codes.decoders.listing import WordTable
+from rankflash.codes.decoders.listing import closest_column, likeliest_column
 from rankflash.codes.decoders.soft import soft_decoder
 from rankflash.codes.enumeration import count_words, index_of, join_message, split_message, word_at
 from rankflash.codes.representations import Word, sorted_ranks
 from rankflash.support.numeric.arrays import Floats, Ints
-from rankflash.support.numeric.jit import kernel
 from rankflash.support.numeric.sorting import order_by_level, ranks_by_level
 from rankflash.support.random.stream import Stream
 
@@ -125,28 +124,28 @@ class TableCode(InnerCode):
     variant = "greedy"
 
     def __init__(self, rows: Ints, width: int = 1) -> None:
-        self._table, self._width = WordTable(rows), width
+        self._rows, self._columns, self._width = rows, rows.T.copy(), width
         self.size, self.length = rows.shape
         self.nanoseconds = rows.size * width // 4
 
     def token_of(self, message: int) -> Ints:
-        return np.array(self._table.words[message])
+        return np.array(self._rows[message])
 
     def message_of(self, token: Ints) -> int:
-        return int(self._table.closest(token[None])[0][0])
+        return int(closest_column(token[None].copy(), self._columns)[0][0])
 
     def draw_tokens(self, stream: Stream, words: int) -> Ints:
-        return self._table.words.take(stream.generator.integers(self.size, size=words), axis=0)
+        return self._rows.take(stream.generator.integers(self.size, size=words), axis=0)
 
     def words_of(self, tokens: Ints) -> Ints:
         return np.repeat(tokens, self._width, axis=1) if self._width > 1 else tokens
 
     def correct(self, read: Ints) -> Decoded:
-        rows, tied = self._table.closest(read)
-        return self._table.words.take(rows, axis=0), tied
+        rows, tied = closest_column(np.ascontiguousarray(read), self._columns)
+        return self._rows.take(rows, axis=0), tied
 
     def likeliest(self, levels: Floats) -> Ints:
-        return self._table.words.take(self._table.likeliest(levels), axis=0)
+        return self._rows.take(likeliest_column(levels, self._columns), axis=0)
 
 
 class Product(InnerCode):
@@ -262,22 +261,3 @@ def inner_soft(code: OuterCode, levels: Floats) -> Decoded:
 def spans_of(lengths: Iterable[int]) -> list[slice]:
     """Return the slices that cut a row into parts of these lengths."""
     return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
-
-
-@kernel
-def project_on_parts(orders: Ints, part_of: Ints, index_in_part: Ints, parts: int) -> Ints:
-    """Return one row for each part of each order: its cells, by their index in that part.
-
-    The parts are of equal size.
-    """
-    words, n = orders.shape
-    projections = np.empty((words * parts, n // parts), np.int16)
-    filled = np.empty(parts, np.uint16)
-    for word in range(words):
-        filled[:] = 0
-        for position in range(n):
-            cell = np.uint16(orders[word, position])
-            part = np.uint16(part_of[cell])
-            projections[word * parts + part, filled[part]] = index_in_part[cell]
-            filled[part] += 1
-    return projections

@@ -5,16 +5,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rankflash.codes.decoder import Decoded, decoder
 from rankflash.codes.decoders.soft import soft_decoder
 from rankflash.codes.families.codebook import MAX_TABLE_WORDS, Codebook, ListedCode
-from rankflash.codes.families.inner_code import (
-    Multipermutations,
-    OuterCode,
-    Product,
-    project_on_parts,
-)
+from rankflash.codes.families.inner_code import Multipermutations, OuterCode, Product
 from rankflash.codes.families.residue import ResidueCode, residue_code_exists
 from rankflash.codes.families.uncoded import Uncoded
 from rankflash.codes.files.codebook import Lines
@@ -26,11 +22,12 @@ from rankflash.codes.parameters import (
     require_equal,
     required,
 )
+from rankflash.codes.readout import positions_in
 from rankflash.codes.space import greedy_code, greedy_is_feasible
 from rankflash.support.inputs.errors import InputError, divisors
 from rankflash.support.inputs.keys import CellCount
 from rankflash.support.numeric.arrays import MAX_CELLS, Floats, Ints
-from rankflash.support.numeric.jit import inlined, kernel
+from rankflash.support.numeric.jit import kernel
 from rankflash.support.random.stream import Stream
 
 # Each kind of component with the distance it has when d is left out. The first wins a tie in size.
@@ -91,7 +88,6 @@ class Interleaved(OuterCode):
         part, sizes = self._part, regular(r * self._part.n, r)
         super().__init__(sizes, size=part.size**r, distance=part.distance, corrects=part.corrects)
         self.inner = Product([part.inner] * r)
-        self._part_of, self._index_in_part = np.divmod(np.arange(self.n, dtype=np.int16), self.m)
 
     @classmethod
     def strengths(cls, keys: Mapping[str, Any]) -> Sequence[int]:
@@ -109,8 +105,7 @@ class Interleaved(OuterCode):
     @decoder("components", reads="order", nanoseconds=lambda code: code._nanoseconds(None))
     def _components(self, order: Ints) -> Decoded:
         """Decode each component from its projection of the order."""
-        projections = project_on_parts(order, self._part_of, self._index_in_part, self.r)
-        return self._joined(self._part.decoder()(self._part.readout(order=projections)))
+        return self._by_component(-positions_in(order).astype(np.float32), None)
 
     @soft_decoder(
         obstacle=lambda code: None if "soft" in code._part.decoder_names() else _NO_SOFT,
@@ -118,13 +113,12 @@ class Interleaved(OuterCode):
     )
     def _soft(self, levels: Floats) -> Decoded:
         """Maximum likelihood for each component, and so for the word."""
-        readout = self._part.readout(levels=levels.reshape(-1, self.m))
-        return self._joined(self._part.decoder("soft")(readout))
+        return self._by_component(levels, "soft")
 
-    def _joined(self, decoded: Decoded) -> Decoded:
-        tokens, gave_up = decoded
-        words = len(tokens) // self.r
-        return tokens.reshape(words, -1), np.asarray(gave_up.reshape(words, -1).any(axis=1))
+    def _by_component(self, levels: Floats, name: str | None) -> Decoded:
+        readout = self._part.readout(levels=levels.reshape(-1, self.m))
+        tokens, gave_up = self._part.decoder(name)(readout)
+        return tokens.reshape(len(levels), -1), np.asarray(gave_up.reshape(-1, self.r).any(axis=1))
 
     def _nanoseconds(self, name: str | None) -> int:
         return self.r * self._part.decoder(name).nanoseconds
@@ -184,32 +178,28 @@ class Levenshtein(OuterCode):
         super().__init__(regular(n, 1), size=self.inner.size, distance=2)
 
     def words_of(self, tokens: Ints) -> Ints:
-        return _insert_last(tokens)
+        return _insert_last(tokens, -_ascent_sums(tokens) % self.n)
 
     @decoder("checksum", reads="order")
     def _checksum(self, order: Ints) -> Decoded:
         """Give up unless the order is a codeword."""
-        return _strip_and_check(order)
+        tokens = order.compress((order < self.n - 1).ravel()).reshape(-1, self.n - 1)
+        return tokens, _ascent_sums(order) % self.n != 0
 
 
-@inlined
-def _ascent_sum(order: Ints) -> int:
-    total = 0
-    for position in range(1, order.size):
-        total += position * (order[position - 1] < order[position])
-    return total
+def _ascent_sums(orders: Ints) -> NDArray[np.int64]:
+    return (orders[:, :-1] < orders[:, 1:]) @ np.arange(1, orders.shape[1])
 
 
 @kernel
-def _insert_last(tokens: Ints) -> Ints:
-    """Return the codewords: each order with the last cell put where it clears the checksum."""
+def _insert_last(tokens: Ints, wanted: NDArray[np.int64]) -> Ints:
+    """Return the codewords: each order with the last cell put where it adds the `wanted` sum."""
     words, last = tokens.shape
     ranks = np.empty((words, last + 1), np.int16)
     for word in range(words):
-        order = tokens[word]
         # The last cell makes an ascent where it enters, and moves each later one on by a place.
-        wanted, place, later, gain = -_ascent_sum(order) % (last + 1), last, 0, last
-        while gain != wanted:
+        order, place, later, gain = tokens[word], last, 0, last
+        while gain != wanted[word]:
             place -= 1
             if place > 0 and order[place - 1] < order[place]:
                 gain = later
@@ -220,16 +210,3 @@ def _insert_last(tokens: Ints) -> Ints:
             ranks[word, order[position]] = position + (position >= place)
         ranks[word, last] = place
     return ranks
-
-
-@kernel
-def _strip_and_check(orders: Ints) -> Decoded:
-    words, n = orders.shape
-    tokens, gave_up = np.empty((words, n - 1), np.int16), np.empty(words, np.bool_)
-    for word in range(words):
-        gave_up[word] = _ascent_sum(orders[word]) % n != 0
-        passed = 0
-        for position in range(n - 1):
-            passed |= orders[word, position] == n - 1
-            tokens[word, position] = orders[word, position + passed]
-    return tokens, gave_up

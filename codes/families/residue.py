@@ -217,7 +217,7 @@ class EvenSlots(Multipermutations):
         super().__init__([(1,) * length for length in lengths])
         # Permutations 2j and 2j + 1 of the first class differ in their last two entries, so the
         # message gives j, and the parity picks one of the two.
-        self._last_two = np.array([lengths[0] - 2, lengths[0] - 1], np.int16)
+        self._last_two = np.array([[lengths[0] - 2, lengths[0] - 1]], np.int16)
         self._other_classes, self.size = self.size // math.factorial(lengths[0]), self.size // 2
         self._starts = np.repeat([span.start for span in self.spans], lengths).astype(np.int16)
         """Where each entry's class starts. Added to a slot vector, it makes one permutation."""
@@ -236,9 +236,8 @@ class EvenSlots(Multipermutations):
     def correct(self, read: Ints) -> Decoded:
         places = read + self._starts
         sharing, gave_up = _resolve_clash(places)
-        odd = _is_odd(places, gave_up)
-        _exchange(places, odd & (sharing[:, 0] >= 0), sharing)
-        return places - self._starts, gave_up | (odd & (sharing[:, 0] < 0))
+        gave_up |= _make_even(places, sharing) & (sharing[:, 0] == sharing[:, 1])
+        return places - self._starts, gave_up
 
     def likeliest(self, levels: Floats) -> Ints:
         # Wagner's rule: sort each class, and mend an odd parity with the cheapest adjacent swap.
@@ -248,52 +247,44 @@ class EvenSlots(Multipermutations):
         gaps[:, np.diff(self._starts) > 0] = np.inf
         closest = np.take_along_axis(cells, gaps.argmin(axis=1)[:, None] + np.arange(2), axis=1)
         places = ranks_by_order(cells, np.arange(cells.shape[1], dtype=np.int16))
-        _exchange(places, _is_odd(places, np.zeros(len(places), np.bool_)), closest)
+        _make_even(places, closest)
         return places - self._starts
 
     def _made_even(self, slots: Ints) -> Ints:
-        odd = _is_odd(slots + self._starts, np.zeros(len(slots), np.bool_))
-        _exchange(slots, odd, np.tile(self._last_two, (len(slots), 1)))
-        return slots
+        _make_even(places := slots + self._starts, self._last_two.repeat(len(slots), axis=0))
+        return places - self._starts
 
 
 @kernel
-def _is_odd(permutations: Ints, skipped: Flags) -> Flags:
-    """Return which rows are odd permutations; `skipped` rows need not be permutations."""
+def _make_even(permutations: Ints, pairs: Ints) -> Flags:
+    """In each odd permutation, exchange the two entries that `pairs` names; return which were odd.
+
+    Any other row of entries in range is safe, and gets some result.
+    """
     words, n = permutations.shape
-    odd, row = np.zeros(words, np.bool_), np.empty(n, np.uint16)
-    where = np.empty(n, np.uint16)
+    odd, row, where = np.empty(words, np.bool_), np.empty(n, np.uint16), np.zeros(n, np.uint16)
     for word in range(words):
-        if not skipped[word]:
-            for i in range(n):
-                row[i] = permutations[word, i]
-                where[row[i]] = i
-            swaps = 0
-            for i in range(n):  # a selection sort, without branches
-                value, place = row[i], where[i]
-                row[place], where[value] = value, place
-                swaps += value != i
-            odd[word] = swaps % 2
+        for i in range(n):
+            row[i] = permutations[word, i]
+            where[row[i]] = i
+        swaps = 0
+        for i in range(n):  # a selection sort, without branches
+            value, place = row[i], where[i]
+            row[place], where[value] = value, place
+            swaps += value != i
+        a, b, odd[word] = pairs[word, 0], pairs[word, swaps % 2], swaps % 2
+        permutations[word, a], permutations[word, b] = permutations[word, b], permutations[word, a]
     return odd
-
-
-@kernel
-def _exchange(rows: Ints, chosen: Flags, pairs: Ints) -> None:
-    """In each `chosen` row, exchange the two entries that `pairs` names."""
-    for word in range(len(rows)):
-        if chosen[word]:
-            a, b = pairs[word, 0], pairs[word, 1]
-            rows[word, a], rows[word, b] = rows[word, b], rows[word, a]
 
 
 @kernel
 def _resolve_clash(places: Ints) -> tuple[Ints, Flags]:
     """Where just two cells share a place, move one to the empty place.
 
-    Return those two cells, or -1, and whether a row has more clashes than that.
+    Return those two cells, or zeros, and whether a row has more clashes than that.
     """
     words, n = places.shape
-    sharing, crowded = np.full((words, 2), -1, np.int16), np.empty(words, np.bool_)
+    sharing, crowded = np.zeros((words, 2), np.int16), np.empty(words, np.bool_)
     holder = np.empty(n, np.int16)
     for word in range(words):
         holder[:] = -1

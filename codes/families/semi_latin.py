@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from rankflash.codes.decoder import Decoded, decoder, same_guarantee
+from rankflash.codes.decoders.listing import most_strays
 from rankflash.codes.decoders.soft import soft
 from rankflash.codes.families.codebook import ListedCode
+from rankflash.codes.families.grouping import as_group_size, majority_ranks
 from rankflash.codes.files.codebook import read_square
 from rankflash.codes.parameters import (
     EXAMPLE_FILES,
@@ -22,7 +24,6 @@ from rankflash.codes.parameters import (
 from rankflash.support.inputs.errors import InputError, divisors
 from rankflash.support.inputs.keys import CellCount
 from rankflash.support.numeric.arrays import MAX_CELLS, Ints
-from rankflash.support.numeric.jit import kernel
 
 MAX_SQUARE_CELLS = 2**24
 
@@ -63,7 +64,10 @@ class SemiLatin(ListedCode):
     @decoder("intersection", reads="ranks", corrects=same_guarantee)
     def _intersection(self, ranks: Ints) -> Decoded:
         """Take the row that has all but `corrects` of the cells read in each rank."""
-        return _vote(ranks, self._row_with, self.words, self.corrects)
+        # Each cell as read points at one row, and a row that passes has most of them.
+        rows = self._row_with.take(ranks + np.arange(self.n) * self.m)
+        tokens = majority_ranks(rows, as_group_size(self.n), 0)
+        return tokens, most_strays(ranks, self.words_of(tokens), self.m) > self.corrects
 
     _soft = replace(soft, obstacle=lambda code: None)  # a square is never too large to list
 
@@ -87,23 +91,3 @@ def _cyclic_square(n: int, r: int) -> Ints:
     shifts = (np.outer(np.arange(m), steps) % m).astype(np.int16)
     words: Ints = np.add.outer(shifts, np.arange(m, dtype=np.int16)).reshape(m, n)
     return np.remainder(words, m, out=words)
-
-
-@kernel
-def _vote(ranks: Ints, row_with: Ints, words: Ints, t: int) -> Decoded:
-    """Return the row that most cells point at, and whether some rank misses it by over `t`."""
-    tokens, gave_up = np.empty((len(ranks), 1), np.int16), np.zeros(len(ranks), np.bool_)
-    strays = np.empty(len(words), np.int16)
-    for word in range(len(ranks)):
-        # Each cell as read points at one row, and a row that passes has most of them.
-        leader, lead = 0, 0
-        for cell in range(ranks.shape[1]):
-            row = row_with[cell, ranks[word, cell]]
-            leader = row if lead == 0 else leader
-            lead += 1 if row == leader else -1
-        tokens[word, 0], strays[:] = leader, 0
-        for cell, rank in enumerate(ranks[word]):
-            if rank != words[leader, cell]:
-                strays[rank] += 1
-                gave_up[word] |= strays[rank] > t
-    return tokens, gave_up

@@ -8,15 +8,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rankflash.codes.algebra.field import field, is_prime, prime_power
 from rankflash.codes.decoder import Decoded, decoder, never_gave_up
+from rankflash.codes.decoders.listing import in_chunks
 from rankflash.codes.decoders.soft import soft_decoder
-from rankflash.codes.families.inner_code import Multipermutations, OuterCode, Product, TableCode
+from rankflash.codes.families.grouping import Groups, group_sums, majority_ranks
+from rankflash.codes.families.inner_code import OuterCode, Product, TableCode
 from rankflash.codes.files.codebook import read_design
 from rankflash.codes.parameters import (
     EXAMPLE_FILES,
@@ -31,13 +33,11 @@ from rankflash.codes.readout import positions_in
 from rankflash.support.inputs.errors import InputError, either, nearest
 from rankflash.support.inputs.keys import CellCount
 from rankflash.support.numeric.arrays import MAX_CELLS, Floats, Ints
-from rankflash.support.numeric.jit import kernel
-from rankflash.support.numeric.sorting import order_by_level
+from rankflash.support.numeric.sorting import ranks_by_order
 
 MAX_DESIGN_CELLS = 2**24
 """The most cells in all the classes together."""
 MAX_FILE_CLASSES = 1024
-_SUMS_AT_ONCE = 2**16
 
 
 class Steiner(OuterCode):
@@ -93,7 +93,8 @@ class Steiner(OuterCode):
         require_distance(d, distance, f"this design, with r = {r},")
         # A token holds the class, and then the rank of each of its blocks.
         classes = TableCode(np.arange(self.classes, dtype=np.int16)[:, None])
-        self.inner = Product([classes, Multipermutations([(1,) * m])])
+        self._groups = Groups(n, r, r)
+        self.inner = Product([classes, self._groups])
         corrects = (r - overlap - 1) // 2
         super().__init__(regular(n, r), size=self.inner.size, distance=distance, corrects=corrects)
 
@@ -102,25 +103,39 @@ class Steiner(OuterCode):
         return np.ascontiguousarray(CONSTRUCTIONS[self.design].build(self.n, self.r))
 
     def words_of(self, tokens: Ints) -> Ints:
-        return _ranks_from_blocks(tokens, self._blocks)
+        orders = self._blocks[tokens[:, :1], positions_in(tokens[:, 1:].copy())]
+        return ranks_by_order(orders.reshape(-1, self.n), self.rank_at)
 
     @decoder("intersection", reads="ranks")
     def _intersection(self, ranks: Ints) -> Decoded:
         """Each rank takes the block that has all but `corrects` of its cells."""
-        return _match_blocks(ranks, self._blocks, self.corrects)
+        size, too_few = self._groups.group_size, self.r - self.corrects - 1
+
+        def first_to_pass(rows: slice) -> NDArray[np.intp]:
+            cells = ranks[rows].take(self._blocks[:, 0].ravel(), axis=1)
+            return (majority_ranks(cells, size, too_few) >= 0).argmax(axis=1)
+
+        # If all of one class's blocks pass, no block of another does. So the first ones decide.
+        chosen = in_chunks(first_to_pass, len(ranks), self.classes * self.r)
+        found = majority_ranks(self._by_block(ranks, chosen), size, too_few)
+        return np.column_stack([chosen.astype(np.int16), found.clip(0)]), (found < 0).any(axis=1)
 
     @soft_decoder(nanoseconds=lambda code: 5 * code.classes * code.n)
     def _soft(self, levels: Floats) -> Decoded:
         """Sort each class's blocks by summed level, and keep the best class: maximum likelihood."""
-        rows = max(1, _SUMS_AT_ONCE // (self.classes * self.m))
-        parts = [self._likeliest(levels[k : k + rows]) for k in range(0, len(levels), rows)]
-        return never_gave_up(np.vstack(parts))
 
-    def _likeliest(self, levels: Floats) -> Ints:
-        sums, ranks = _block_sums(levels, self._blocks), np.arange(self.m, dtype=np.int16)
-        chosen = (np.sort(sums, axis=2) * ranks).sum(axis=2).argmax(axis=1)
-        order = order_by_level(sums[np.arange(len(sums)), chosen].astype(np.float32))
-        return np.column_stack([chosen.astype(np.int16), positions_in(order)])
+        def best_class(rows: slice) -> NDArray[np.intp]:
+            cells = levels[rows].take(self._blocks.ravel(), axis=1)
+            sums = group_sums(cells, self._groups.group_size).reshape(-1, self.classes, self.m)
+            return (np.sort(sums) * np.arange(self.m)).sum(axis=2).argmax(axis=1)
+
+        chosen = in_chunks(best_class, len(levels), self.classes * self.n)
+        found = self._groups.likeliest(self._by_block(levels, chosen))
+        return never_gave_up(np.column_stack([chosen.astype(np.int16), found]))
+
+    def _by_block(self, values: NDArray[Any], classes: NDArray[np.intp]) -> NDArray[Any]:
+        """Return each word's cells block by block, in that word's class."""
+        return np.take_along_axis(values, self._blocks[classes].reshape(values.shape), axis=1)
 
 
 def _largest_design(n: int, r: int, design: str | None) -> tuple[str, int]:
@@ -145,61 +160,6 @@ def _largest_design(n: int, r: int, design: str | None) -> tuple[str, int]:
     raise InputError(
         f"n = {n} and r = {r} fit no design of up to {MAX_DESIGN_CELLS:,} cells ({needs}). {fix}"
     )
-
-
-@kernel
-def _ranks_from_blocks(tokens: Ints, blocks: Ints) -> Ints:
-    """Return the words in which each cell has the rank of its block."""
-    _, m, r = blocks.shape
-    ranks = np.empty((len(tokens), m * r), np.int16)
-    for word in range(len(tokens)):
-        cells = blocks[tokens[word, 0]]
-        for block in range(m):
-            rank = tokens[word, 1 + block]
-            for place in range(r):
-                ranks[word, np.uint16(cells[block, place])] = rank
-    return ranks
-
-
-@kernel
-def _match_blocks(ranks: Ints, blocks: Ints, t: int) -> Decoded:
-    """Find the class in which each block has all but `t` of its cells read in one rank."""
-    classes, m, r = blocks.shape
-    tokens, gave_up = np.zeros((len(ranks), 1 + m), np.int16), np.ones(len(ranks), np.bool_)
-    for word in range(len(ranks)):
-        # A wrong class nearly always fails at its first block, so this is linear in n.
-        for chosen in range(classes):
-            block = 0
-            while block < m:
-                leader, lead, votes = 0, 0, 0
-                for place in range(r):
-                    rank = ranks[word, np.uint16(blocks[chosen, block, place])]
-                    leader = rank if lead == 0 else leader
-                    lead += 1 if rank == leader else -1
-                for place in range(r):
-                    votes += ranks[word, np.uint16(blocks[chosen, block, place])] == leader
-                if votes < r - t:
-                    break
-                tokens[word, 1 + block] = leader
-                block += 1
-            if block == m:
-                tokens[word, 0], gave_up[word] = chosen, False
-                break
-    return tokens, gave_up
-
-
-@kernel
-def _block_sums(levels: Floats, blocks: Ints) -> NDArray[np.float64]:
-    classes, m, r = blocks.shape
-    sums = np.empty((len(levels), classes, m), np.float64)
-    for word in range(len(levels)):
-        for chosen in range(classes):
-            for block in range(m):
-                total = 0.0
-                for place in range(r):
-                    total += levels[word, np.uint16(blocks[chosen, block, place])]
-                sums[word, chosen, block] = total
-    return sums
 
 
 @dataclass(frozen=True)

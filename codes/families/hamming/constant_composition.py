@@ -22,6 +22,7 @@ from rankflash.support.inputs.errors import InputError, divisors
 from rankflash.support.inputs.keys import CellCount
 from rankflash.support.numeric.arrays import Ints
 from rankflash.support.numeric.jit import kernel
+from rankflash.support.numeric.sorting import count_ranks
 
 _MAX_SYMBOL_BITS = 16
 _MAX_BAND = 9  # 9! patterns serve the largest field
@@ -126,23 +127,25 @@ class GroupedCode(Groups):
     variant = "grouped"
 
     def correct(self, read: Ints) -> Decoded:
-        if self.width > 1:
-            read = _vote_and_balance(read.reshape(len(read), -1, self.width), self.m)
-        return read, unbalanced(read, self.m)
+        """Up to `width - 1` wrong cells outvote one group at most. Its rank then has a group too
+        many, and its true rank one too few: the group to move loses the fewest votes by it."""
+        if self.width == 1:
+            return read, unbalanced(read, self.m)
+        cells = read.reshape(len(read), -1, self.width)
+        tokens = _commonest_ranks(cells, self.m)
+        rows = np.flatnonzero(unbalanced(tokens, self.m))
+        counts, cells = count_ranks(tokens[rows], self.m), cells[rows].T
+        crowded, short = counts.argmax(axis=1), counts.argmin(axis=1)
+        losses = (cells == crowded).sum(axis=0) - (cells == short).sum(axis=0)
+        tokens[rows, np.where(crowded == tokens[rows].T, losses, np.inf).argmin(axis=0)] = short
+        return tokens, unbalanced(tokens, self.m)
 
 
 @kernel
-def _vote_and_balance(cells: Ints, m: int) -> Ints:
-    """Return a rank for each group, correcting up to `width - 1` cells of a word.
-
-    So few errors outvote one group at most. Its rank then has a group too many, and its true rank
-    one too few: the group to move is the one that loses the fewest votes by it.
-    """
+def _commonest_ranks(cells: Ints, m: int) -> Ints:
     words, groups, width = cells.shape
-    winners = np.empty((words, groups), np.int16)
-    votes, counts = np.zeros(m, np.int64), np.empty(m, np.int64)
+    winners, votes = np.empty((words, groups), np.int16), np.zeros(m, np.int64)
     for word in range(words):
-        counts[:] = 0
         for group in range(groups):
             leader = np.uint16(cells[word, group, 0])
             for member in range(width):
@@ -152,18 +155,4 @@ def _vote_and_balance(cells: Ints, m: int) -> Ints:
             for member in range(width):
                 votes[np.uint16(cells[word, group, member])] = 0
             winners[word, group] = leader
-            counts[leader] += 1
-        crowded, short = np.argmax(counts), np.argmin(counts)
-        if crowded == short:
-            continue
-        mover, least = 0, width + 1
-        for group in range(groups):
-            if winners[word, group] == crowded:
-                loss = 0
-                for member in range(width):
-                    shown = cells[word, group, member]
-                    loss += int(shown == crowded) - int(shown == short)
-                if loss < least:
-                    mover, least = group, loss
-        winners[word, mover] = short
     return winners

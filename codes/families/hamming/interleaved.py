@@ -83,7 +83,8 @@ class HammingInterleaved(OuterCode):
         ranks, gave_up = np.tile(self._offsets, (len(order), 1)), np.zeros(len(order), np.bool_)
         projections, tokens = [order], []
         for _, cells, _ in self._stages[:-1]:
-            projections.append(_project(projections[-1], cells.start))
+            kept = projections[-1].compress((projections[-1] < cells.start).ravel())
+            projections.append(kept.reshape(-1, cells.start))
         for code, cells, holds_first_rank in reversed(self._stages):
             read = _count_anchors(projections.pop(), ranks, cells.start, self.r, holds_first_rank)
             token, failed = code.correct(read)
@@ -106,17 +107,6 @@ def _is_proven(n: int, r: int, d: int) -> bool:
     """
     k = (n // r + 1) // 2
     return k >= 2 and d <= min(2 * r, r + -(-d // k))
-
-
-@kernel
-def _project(orders: Ints, stop: int) -> Ints:
-    """Return the orders of the cells below `stop`."""
-    cells = orders.reshape(-1)
-    kept, count = np.empty(len(orders) * stop + 1, np.int16), np.uint64(0)
-    for i in range(cells.size):
-        kept[count] = cells[i]
-        count += np.uint64(cells[i] < stop)
-    return kept[:-1].reshape(len(orders), stop)
 
 
 @kernel

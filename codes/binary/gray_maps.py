@@ -13,6 +13,8 @@ from rankflash.support.inputs.errors import InputError, match_name
 Valleys = tuple[tuple[int, ...], ...]
 GrayChoice = Literal["reflected", "1-2", "1-2-4", "2-3-2", "1-2-4-8", "3-4-4-4"] | Valleys
 """A map as a user gives it: by name, or as the valleys of each page."""
+MapChoice = str | Sequence[Sequence[int]]
+"""The same, before it is checked."""
 
 _MOST_LEVELS = 256
 
@@ -67,7 +69,7 @@ class GrayMap:
         return np.bitwise_xor.accumulate(flips).astype(np.uint8)
 
 
-def chosen_map(choice: str | Sequence[Sequence[int]]) -> GrayMap | None:
+def chosen_map(choice: MapChoice) -> GrayMap | None:
     """Return the map of a name or of lists of valleys; None for "reflected", which has any size."""
     if not isinstance(choice, str):
         return GrayMap(tuple(tuple(sorted(page)) for page in choice))
@@ -75,7 +77,7 @@ def chosen_map(choice: str | Sequence[Sequence[int]]) -> GrayMap | None:
     return None if name == "reflected" else GrayMap(NAMED_MAPS[name])
 
 
-def gray_map(m: int, choice: str | Sequence[Sequence[int]] = "reflected") -> GrayMap | None:
+def gray_map(m: int, choice: MapChoice = "reflected") -> GrayMap | None:
     """Return the chosen map if it is one of `m` levels, and else the reflected one.
 
     There is none unless `m` is a power of two, up to 256.

@@ -2,8 +2,6 @@
 
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +9,7 @@ from numpy import uint16, uint64
 from numpy.typing import NDArray
 
 from rankflash.codes.algebra.packed import Packed, pack_flags
-from rankflash.codes.binary.gray_maps import GrayChoice, GrayMap, gray_map
+from rankflash.codes.binary.gray_maps import MapChoice, gray_map
 from rankflash.codes.readout import Likelihoods
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.numeric.arrays import Flags, Floats, Ints
@@ -32,7 +30,6 @@ _rounded_tables: dict[int, dict[Any, Ints]] = {}
 """The rounded ratios of each table of likelihoods, by its `id`, for as long as it exists."""
 
 
-@dataclass(frozen=True)
 class Mapping:
     """A Gray map from ranks to bits, and a layout of codewords over `n` cells.
 
@@ -43,56 +40,27 @@ class Mapping:
     [[6], [2]]
     """
 
-    n: int
-    levels: int
-    layout: Layout = "cells"
-    gray_choice: GrayChoice = "reflected"
-
-    def __post_init__(self) -> None:
-        if self.levels not in (2, 4, 8, 16):
-            raise InputError(f"levels = {self.levels} is not allowed. Use 2, 4, 8 or 16.")
+    def __init__(
+        self, n: int, levels: int, layout: Layout = "cells", choice: MapChoice = "reflected"
+    ) -> None:
+        if levels > 16 or not (gray := gray_map(levels, choice)):
+            raise InputError(f"levels = {levels} is not allowed. Use 2, 4, 8 or 16.")
+        self.n, self.levels, self.layout, self.gray = n, levels, layout, gray
+        self.width, self.codewords = (gray.pages, 1) if layout == "cells" else (1, gray.pages)
+        """The bits that each cell gives to one codeword, and the codewords in a word."""
+        self.length, self.limbs = n * self.width, -(-n // 64) * self.width
+        """The bits in a codeword, and the limbs that it is packed in."""
         if self.length > MAX_BITS:
             raise InputError(
-                f"n = {self.n} makes a codeword of {self.length:,} bits; the limit is "
-                f"{MAX_BITS:,}. Set n to {MAX_BITS // self.width} or less."
+                f"n = {n} makes a codeword of {self.length:,} bits; the limit is {MAX_BITS:,}. "
+                f"Set n to {MAX_BITS // self.width} or less; a matrix must have no more cells."
             )
-
-    @cached_property
-    def width(self) -> int:
-        """The bits that each cell gives to one codeword."""
-        return self.gray.pages if self.layout == "cells" else 1
-
-    @cached_property
-    def codewords(self) -> int:
-        """The codewords in a word."""
-        return self.gray.pages // self.width
-
-    @property
-    def length(self) -> int:
-        """The bits in a codeword."""
-        return self.n * self.width
-
-    @cached_property
-    def limbs(self) -> int:
-        """The limbs in a packed codeword."""
-        return -(-self.n // 64) * self.width
-
-    @cached_property
-    def gray(self) -> GrayMap:
-        found = gray_map(self.levels, self.gray_choice)
-        assert found is not None
-        return found
-
-    @cached_property
-    def labels(self) -> NDArray[np.uint8]:
-        """The `width` bits that a rank stands for, as [codeword of the word, rank]."""
         shifts = np.arange(self.codewords, dtype=np.uint8)[::-1, None]
-        return self.gray.labels >> shifts & np.uint8(2**self.width - 1)
-
-    @cached_property
-    def bit_errors(self) -> NDArray[np.int64]:
+        self.labels = gray.labels >> shifts & np.uint8(2**self.width - 1)
+        """The `width` bits that a rank stands for, as [codeword of the word, rank]."""
+        differing = self.labels[:, :, None] ^ self.labels[:, None]
+        self.bit_errors = np.bitwise_count(differing).astype(np.int64)
         """The bits that a misread spoils, as [codeword of the word, stored rank, read rank]."""
-        return np.bitwise_count(self.labels[:, :, None] ^ self.labels[:, None]).astype(np.int64)
 
     def pack(self, ranks: Ints) -> Packed:
         """Return the codewords that each row of ranks holds."""

@@ -16,8 +16,8 @@ from rankflash.codes.bounds.formulas import (
     ulam_gilbert_varshamov,
 )
 from rankflash.codes.code import Code
+from rankflash.codes.families.designs import CONSTRUCTIONS
 from rankflash.codes.families.multilevel.layout import multilevel_size
-from rankflash.codes.families.steiner import CONSTRUCTIONS
 from rankflash.codes.parameters import WANTS_ADVICE
 from rankflash.codes.registry import FAMILIES
 from rankflash.codes.space import greedy_code, greedy_is_feasible

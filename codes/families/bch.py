@@ -5,18 +5,23 @@ import math
 from collections import abc
 from functools import cache
 from itertools import combinations_with_replacement, islice
-from operator import attrgetter
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+import pydantic
 
-from rankflash.codes.algebra.locator import FAILED, Counts
+from rankflash.codes.algebra.cyclic import FAILED, Counts, CyclicCode, root_exponents
+from rankflash.codes.algebra.field import Field, field
 from rankflash.codes.algebra.packed import Packed, count_bits
-from rankflash.codes.binary.bch import Bch, parity_bits
-from rankflash.codes.binary.mapped_code import MappedCode, ThresholdCode
+from rankflash.codes.binary.mapped_code import (
+    BinaryCode,
+    Cuts,
+    MappedCode,
+    RankCode,
+    ThresholdCode,
+    ranks_at_cuts,
+)
 from rankflash.codes.binary.mapping import Layout, Mapping
-from rankflash.codes.binary.rank_code import Cuts, RankCode, ranks_at_cuts
 from rankflash.codes.decoder import Decoded, decoder
 from rankflash.codes.erasures import ErasedReadout
 from rankflash.codes.readout import ByThresholds, ThresholdPolicy
@@ -33,7 +38,45 @@ MAX_GUESSES = 1024
 """How many choices of the erased cells' ranks it tries on a short word."""
 _CELLS_AT_ONCE = 2**16
 
-Strength = Annotated[int, Field(ge=0, le=MAX_T)]
+Strength = Annotated[int, pydantic.Field(ge=0, le=MAX_T)]
+
+
+def parity_bits(length: int, t: int) -> int:
+    """Return how many of `length` bits it takes to correct `t`.
+
+    >>> parity_bits(255, 4)
+    32
+    """
+    return len(root_exponents(_field_for(length), 2 * t + 1, 1))
+
+
+class Bch(CyclicCode, BinaryCode):
+    """The shortened narrow-sense binary BCH code of `length` bits that corrects `t`."""
+
+    def __init__(self, length: int, t: int) -> None:
+        super().__init__(_field_for(length), length, 2 * t + 1, 1)
+
+    def correct(self, words: Packed, erased: Packed | None = None) -> Counts:
+        """Correct each row in place; beside `erased` bits, 2 * errors + erasures may be up to 2t.
+
+        Set all to 0 or all to 1, at most half of the erased bits are wrong, so one try succeeds.
+        """
+        if erased is None:
+            return super().correct(words)
+        read, changed = words.copy(), np.full(len(words), FAILED)
+        room = (self.distance - 1 - count_bits(erased)) // 2
+        for fill in (np.zeros_like(erased), erased):
+            rows = np.flatnonzero((changed == FAILED) & (room >= 0))
+            tried = read[rows] & ~erased[rows] | fill[rows]
+            is_codeword = self.correct(tried) != FAILED
+            errors = count_bits((tried ^ read[rows]) & ~erased[rows])
+            found = is_codeword & (errors <= room[rows])
+            words[rows[found]], changed[rows[found]] = tried[found], errors[found]
+        return changed
+
+
+def _field_for(length: int) -> Field:
+    return field(2 ** max(2, length.bit_length()))
 
 
 class BchCells(MappedCode):
@@ -97,16 +140,17 @@ class MlcBch(BchCells, ThresholdCode):
         super().__init__(n, levels, t, layout)
         self.rank_rule = ByThresholds(levels, thresholds)
 
-    def _erased(self, readout: ErasedReadout) -> Decoded:
+    def _beside_erasures(self, readout: ErasedReadout) -> Decoded:
         return self._decode(readout.ranks, self.mapping.bits_of(readout.erased.flags))
 
-    def _decode(self, ranks: Ints, erased: Packed | None = None) -> Decoded:
+    @decoder("bch", "thresholds", bit_radius=lambda code: code.t, with_losses=_beside_erasures)
+    def _bounded_distance(self, ranks: Ints) -> Decoded:
         """Return the codeword within `t` bits, if there is one."""
-        packed = self.mapping.pack(ranks)
-        failed = self.binary.correct(packed, erased) == FAILED
-        return self.mapping.tokens(packed), self.mapping.by_word(failed)
+        return self._decode(ranks, None)
 
-    _bch = decoder("bch", "thresholds", bit_radius=attrgetter("t"), with_losses=_erased)(_decode)
+    def _decode(self, ranks: Ints, erased: Packed | None) -> Decoded:
+        failed = self.binary.correct(packed := self.mapping.pack(ranks), erased) == FAILED
+        return self.mapping.tokens(packed), self.mapping.by_word(failed)
 
 
 class RankBch(BchCells, RankCode):

@@ -17,8 +17,7 @@ from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.keys import CellCount, PositiveCount
 from rankflash.support.numeric.arrays import Ints
 
-MAX_TABLE_WORDS = 2**15 - 1
-"""The most words whose numbers fit a token."""
+_MAX_WORDS = 2**15 - 1  # their numbers must fit a token
 _MAX_COMPARED_CELLS = 2 * 10**9  # in all pairs of words together: some seconds
 
 
@@ -81,18 +80,16 @@ class Codebook(ListedCode):
 
     def __init__(
         self,
-        file: Path | None = None,
+        file: Path,
         metric: Literal["ulam", "hamming", "kendall", "chebyshev"] = "ulam",
         n: CellCount | None = None,
         r: CellCount | None = None,
         d: PositiveCount | None = None,
         lines: Lines = "ranks",
     ) -> None:
-        if file is None:
-            raise InputError("the key 'file' is missing. Add file = \"<path of a codebook>\".")
         words = read_codebook(file, lines, r)
         size, length = words.shape
-        most = min(MAX_TABLE_WORDS, math.isqrt(2 * _MAX_COMPARED_CELLS // length))
+        most = min(_MAX_WORDS, math.isqrt(2 * _MAX_COMPARED_CELLS // length))
         if not 2 <= size <= most:
             raise InputError(f"{file} must list 2 to {most:,} words of this length, not {size:,}.")
         distance, first, second = closest_pair(words, metric)

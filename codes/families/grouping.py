@@ -16,6 +16,7 @@ from rankflash.support.inputs.errors import divisors, require_divides
 from rankflash.support.inputs.keys import CellCount
 from rankflash.support.numeric.arrays import Flags, Floats, Ints
 from rankflash.support.numeric.jit import kernel
+from rankflash.support.numeric.sorting import count_ranks
 
 _distance = attrgetter("distance")
 _UNROLLED = 8
@@ -188,25 +189,21 @@ def majority_ranks(ranks: Ints, group_size: GroupSize, too_few: int) -> Ints:
     return winners.reshape(len(ranks), -1)
 
 
-@kernel
 def unbalanced(tokens: Ints, m: int) -> Flags:
     """Flag the words in which some rank has another number of groups than its share."""
-    words, groups = tokens.shape
-    flags = np.zeros(words, np.bool_)
-    counts = np.empty(m + 1, np.int16)
-    shares = 0
-    for rank in range(min(m, 7)):
-        shares += groups // m << 8 * (rank + 1)
-    for word in range(words):
-        if m < 8 and groups < 256:  # all the counts then fit one integer, a byte each
-            packed = 0
-            for group in range(groups):
-                packed += 1 << 8 * (tokens[word, group] + 1)
-            flags[word] = packed != shares
-        else:
-            counts[:] = 0
-            for group in range(groups):
-                counts[np.uint16(tokens[word, group] + 1)] += 1
-            for rank in range(m):
-                flags[word] |= counts[rank + 1] * m != groups
-    return flags
+    share = tokens.shape[1] // m
+    if m < 8 and tokens.shape[1] < 256:  # all the counts then fit one integer
+        return np.asarray(_count_in_bytes(tokens) != int.from_bytes([share] * m + [0]))
+    return np.asarray((count_ranks(tokens + 1, m + 1)[:, 1:] != share).any(axis=1))
+
+
+@kernel
+def _count_in_bytes(tokens: Ints) -> NDArray[np.int64]:
+    """Return an integer for each row, whose byte k counts the entries k - 1."""
+    counts = np.empty(len(tokens), np.int64)
+    for word in range(len(tokens)):
+        total = 0
+        for group in range(tokens.shape[1]):
+            total += 1 << 8 * (tokens[word, group] + 1)
+        counts[word] = total
+    return counts

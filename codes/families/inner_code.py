@@ -206,8 +206,6 @@ class OuterCode(Code):
         return self.words_of(self.token_of(message)[None])[0].astype(np.int64)
 
     def _codewords(self, messages: list[int]) -> ArrayLike:
-        if self.reads_state:
-            return super()._codewords(messages)
         return self.words_of(np.array(list(map(self.token_of, messages)), np.int16))
 
     def draw(self, stream: Stream, words: int, state: Floats | None = None) -> tuple[Ints, Ints]:
@@ -230,9 +228,6 @@ class RewriteCode(OuterCode):
 
     def words_of(self, tokens: Ints) -> Ints:
         return self.words_over(tokens, np.tile(np.arange(self.n, dtype=np.int16), (len(tokens), 1)))
-
-    def codeword(self, message: int) -> Word:
-        return self.rewrite(message, np.zeros(self.n, np.float32))
 
     def rewrite(self, message: int, state: Floats) -> Word:
         orders = order_by_level(np.ascontiguousarray(state[None], np.float32))

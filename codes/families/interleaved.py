@@ -1,6 +1,5 @@
 """The construction from r permutation codes of Farnoud and Milenkovic, section IV-B."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from rankflash.codes.decoder import Decoded, decoder
 from rankflash.codes.decoders.soft import soft_decoder
-from rankflash.codes.families.codebook import MAX_TABLE_WORDS, Codebook, ListedCode
+from rankflash.codes.families.codebook import Codebook, ListedCode
 from rankflash.codes.families.inner_code import Multipermutations, OuterCode, Product
 from rankflash.codes.families.residue import ResidueCode, residue_code_exists
 from rankflash.codes.families.uncoded import Uncoded
@@ -22,7 +21,6 @@ from rankflash.codes.parameters import (
     require_equal,
     required,
 )
-from rankflash.codes.readout import positions_in
 from rankflash.codes.space import greedy_code, greedy_is_feasible
 from rankflash.support.inputs.errors import InputError, divisors
 from rankflash.support.inputs.keys import CellCount
@@ -89,12 +87,6 @@ class Interleaved(OuterCode):
         super().__init__(sizes, size=part.size**r, distance=part.distance, corrects=part.corrects)
         self.inner = Product([part.inner] * r)
 
-    @classmethod
-    def strengths(cls, keys: Mapping[str, Any]) -> Sequence[int]:
-        # At distance 1, a greedy component of nine cells has too many words for a table.
-        too_large = keys.get("component") == "greedy" and keys.get("n") == 9 * keys.get("r", 0)
-        return range(2 if too_large else 1, keys.get("n", MAX_CELLS) + 1)
-
     def draw(self, stream: Stream, words: int, state: Floats | None = None) -> tuple[Ints, Ints]:
         tokens = self._part.inner.draw_tokens(stream, words * self.r).reshape(words, -1)
         return self.words_of(tokens), tokens
@@ -105,7 +97,8 @@ class Interleaved(OuterCode):
     @decoder("components", reads="order", nanoseconds=lambda code: code._nanoseconds(None))
     def _components(self, order: Ints) -> Decoded:
         """Decode each component from its projection of the order."""
-        return self._by_component(-positions_in(order).astype(np.float32), None)
+        cells = np.divmod(np.arange(self.n, dtype=np.int16), self.m)
+        return self._by_component(None, order=_project(order, *cells, self.r))
 
     @soft_decoder(
         obstacle=lambda code: None if "soft" in code._part.decoder_names() else _NO_SOFT,
@@ -113,15 +106,30 @@ class Interleaved(OuterCode):
     )
     def _soft(self, levels: Floats) -> Decoded:
         """Maximum likelihood for each component, and so for the word."""
-        return self._by_component(levels, "soft")
+        return self._by_component("soft", levels=levels.reshape(-1, self.m))
 
-    def _by_component(self, levels: Floats, name: str | None) -> Decoded:
-        readout = self._part.readout(levels=levels.reshape(-1, self.m))
-        tokens, gave_up = self._part.decoder(name)(readout)
-        return tokens.reshape(len(levels), -1), np.asarray(gave_up.reshape(-1, self.r).any(axis=1))
+    def _by_component(self, name: str | None, **read: Any) -> Decoded:
+        tokens, gave_up = self._part.decoder(name)(self._part.readout(**read))
+        by_word = gave_up.reshape(-1, self.r)
+        return tokens.reshape(len(by_word), -1), np.asarray(by_word.any(axis=1))
 
     def _nanoseconds(self, name: str | None) -> int:
         return self.r * self._part.decoder(name).nanoseconds
+
+
+@kernel
+def _project(orders: Ints, part_of: Ints, index_in_part: Ints, parts: int) -> Ints:
+    """Return one row for each part of each order: its cells, by their index in that part."""
+    words, n = orders.shape
+    projections, filled = np.empty((words * parts, n // parts), np.int16), np.empty(parts, np.int16)
+    for word in range(words):
+        filled[:] = 0
+        for position in range(n):
+            cell = np.uint16(orders[word, position])
+            part = np.uint16(part_of[cell])
+            projections[word * parts + part, np.uint16(filled[part])] = index_in_part[cell]
+            filled[part] += 1
+    return projections
 
 
 def _largest_component(n: int, r: int, d: int | None, kind: str | None) -> tuple[str, OuterCode]:
@@ -158,16 +166,13 @@ def _exists(kind: str, m: int, d: int) -> bool:
 
 
 def _build(kind: str, m: int, d: int) -> OuterCode:
-    if kind == "uncoded":
+    if kind == "uncoded" or (kind, d) == ("greedy", 1):  # the same words, without a table
         return Uncoded(m, 1)
     if kind == "levenshtein":
         return Levenshtein(m)
     if kind == "residue":
         return ResidueCode(m, range(max(3, d | 1), m, 2))
-    words = greedy_code(m, 1, d, "ulam")
-    if len(words) > MAX_TABLE_WORDS:
-        raise InputError(f"d = {d} makes too large a greedy component. Remove the key 'component'.")
-    return ListedCode(words, distance=d)
+    return ListedCode(greedy_code(m, 1, d, "ulam"), distance=d)
 
 
 class Levenshtein(OuterCode):

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rankflash.codes.algebra.cyclic import FAILED
 from rankflash.codes.algebra.field import is_prime
-from rankflash.codes.algebra.locator import FAILED
 from rankflash.codes.algebra.packed import Packed, pack_flags, unpack_flags
-from rankflash.codes.binary.bch import Bch, parity_bits
 from rankflash.codes.binary.mapping import MAX_BITS
 from rankflash.codes.decoder import Decoded, decoder, never_gave_up
+from rankflash.codes.families.bch import Bch, parity_bits
 from rankflash.codes.families.inner_code import (
     Digits,
     Multipermutations,
@@ -58,25 +58,18 @@ class Kendall(OuterCode):
     ) -> None:
         require_equal("r", r, 1, "the kendall code")
         t, most = max(1, (d or 3) // 2), _most_swaps(n)
-        if most < 1:
-            raise InputError(f"n = {n} is too short to correct a swap. Set n to 3 or more.")
         if t > most:
-            raise InputError(
-                f"d = {d} is out of reach at n = {n}. Set d to {2 * most + 1} or less, or raise n."
-            )
+            fix = f"Set d to {2 * most + 1} or less, or raise n." if most > 0 else "Set n to 3."
+            raise InputError(f"d = {2 * t + 1} is out of reach at n = {n}. {fix}")
         if t == 1 and _prime_for(n):
             self.inner = Checksums(n)
         elif n <= MAX_TABLE_CELLS:
             bch, runs = GrayBch(n, t), Runs(n, t)
             self.inner = bch if bch.size >= runs.size else runs
         else:
-            primed = filter(
-                _prime_for, range(n - 100, min(n + 100, MAX_CELLS) + 1) if t == 1 else ()
-            )
-            raise InputError(
-                f"past n = {MAX_TABLE_CELLS}, d must be 3, and n - 2 or n - 1 prime. "
-                + advice(n=(n, [MAX_TABLE_CELLS, *primed]))
-            )
+            primed = filter(_prime_for, range(n - 100, min(n + 100, MAX_CELLS) + 1))
+            fix = advice(n=(n, [MAX_TABLE_CELLS, *primed] if t == 1 else [MAX_TABLE_CELLS]))
+            raise InputError(f"n = {n} needs d = 3, and a prime n - 2 or n - 1. {fix}")
         super().__init__(regular(n, 1), size=self.inner.size, metric="kendall", distance=2 * t + 1)
         self.variant, self.decoding_radius = self.inner.variant, t
 

@@ -12,12 +12,11 @@ from rankflash.codes.binary.ldpc import quasi_cyclic
 from rankflash.codes.binary.ldpc.code import Ldpc
 from rankflash.codes.binary.ldpc.layered import SUM_PRODUCT
 from rankflash.codes.binary.ldpc.matrix import Indices
-from rankflash.codes.binary.mapped_code import MappedCode, ThresholdCode
+from rankflash.codes.binary.mapped_code import MappedCode, RankCode, ThresholdCode
 from rankflash.codes.binary.mapping import MAX_BITS, Layout, Mapping
-from rankflash.codes.binary.rank_code import RankCode
 from rankflash.codes.decoder import DecoderSpec, decoder
 from rankflash.codes.files.matrices import matrix_of_array, read_checks
-from rankflash.codes.parameters import EXAMPLE_FILES, require_equal, required
+from rankflash.codes.parameters import EXAMPLE_FILES, advice, require_equal, required
 from rankflash.codes.readout import ByThresholds, Likelihoods, Reads, ThresholdPolicy
 from rankflash.support.inputs.errors import InputError, either, error_context
 from rankflash.support.inputs.keys import CellCount, PositiveCount, bind, keys_of
@@ -57,23 +56,16 @@ class LdpcCells(MappedCode):
         elif matrix is not None:
             checks = matrix_of_array(matrix, circulant)
         elif circulant is not None:
-            raise InputError(
-                "circulant describes a table of shifts. Add file, or remove circulant."
-            )
+            raise InputError("circulant describes a file's shifts. Add file, or remove circulant.")
         else:
             mapping = self.mapping_for(required("n", n), levels, layout)
             size = self._circulant_size(mapping, required("rate", rate))
             checks, source = quasi_cyclic.built_in_matrix(mapping.length, size), "the built-in code"
         cells = -(-checks.stored.size // width)
         require_equal("n", n, cells, source)
-        if checks.stored.size > MAX_BITS:
-            raise InputError(
-                f"{source} has {checks.stored.size:,} bits in a codeword; the limit is "
-                f"{MAX_BITS:,}. Use a shorter code."
-            )
-        mapping = self.mapping_for(cells, levels, layout)
-        filling = checks.width + np.arange(mapping.length - checks.stored.size)
         with error_context(source):
+            mapping = self.mapping_for(cells, levels, layout)
+            filling = checks.width + np.arange(mapping.length - checks.stored.size)
             binary = Ldpc(checks, np.append(checks.stored, filling))
             if self.size_with(mapping, binary.parity) < 2:
                 raise InputError(
@@ -93,13 +85,10 @@ class LdpcCells(MappedCode):
     @classmethod
     def strengths(cls, keys: abc.Mapping[str, Any]) -> list[float]:
         if keys.get("file") is not None or keys.get("matrix") is not None:
-            raise InputError(
-                "a matrix fixes the code's rate. Remove match_rate, or give n instead."
-            )
-        length = cls._mapping_of(keys).length
-        if not (sizes := quasi_cyclic.circulant_sizes(length)):
+            raise InputError("a matrix fixes the rate. Remove match_rate, or give n instead.")
+        if not (rates := _built_in_rates(cls._mapping_of(keys).length)):
             raise InputError(f"n = {keys['n']} is too short for a built-in LDPC code. Raise n.")
-        return [quasi_cyclic.rate_for(length, size) for size in sizes]
+        return rates
 
     @classmethod
     def rate_with(cls, keys: abc.Mapping[str, Any]) -> float:
@@ -120,22 +109,15 @@ class LdpcCells(MappedCode):
             length = n * mapping.width
             return quasi_cyclic.circulant_size(length, rate) in quasi_cyclic.circulant_sizes(length)
 
-        size = quasi_cyclic.circulant_size(mapping.length, rate)
-        if builds(mapping.n):
-            return size
-        fixes = []
-        if sizes := quasi_cyclic.circulant_sizes(mapping.length):
-            closest = min(max(size, sizes[0]), sizes[-1])
-            fixes.append(f"rate to {quasi_cyclic.rate_for(mapping.length, closest)}")
-        longest = min(cls.max_cells, MAX_BITS // mapping.width)
-        by_distance = sorted(range(1, longest + 1), key=lambda n: abs(n - mapping.n))
-        if n := next(filter(builds, by_distance), None):
-            fixes.append(f"n to {n}")
-        fix = ", or ".join(fixes) or "n higher, and rate from 0.2 to 0.97"
-        raise InputError(
-            f"rate = {rate} cannot be built at n = {mapping.n}: the built-in code has four ones in "
-            f"each column and no 4-cycles. Set {fix}; or give a file."
-        )
+        if not builds(n := mapping.n):
+            lengths = filter(builds, range(1, min(cls.max_cells, MAX_BITS // mapping.width) + 1))
+            rates: Any = rate, _built_in_rates(mapping.length)
+            fix = advice(rate=rates, n=(n, lengths))
+            raise InputError(
+                f"rate = {rate} cannot be built at n = {n}: the built-in code has four ones in "
+                f"each column, no 4-cycles, and a rate from 0.2 to 0.97. {fix} Or give a file."
+            )
+        return quasi_cyclic.circulant_size(mapping.length, rate)
 
     def _propagate(self, read: Likelihoods, scale: float) -> tuple[Ints, Flags, Indices]:
         """Decode by min-sum with this scale, or by sum-product."""
@@ -149,6 +131,10 @@ class LdpcCells(MappedCode):
         )
         gave_up = self.mapping.by_word(failed | self._malformed(packed))
         return self.mapping.tokens(packed), gave_up, self.mapping.by_word(iterations)
+
+
+def _built_in_rates(length: int) -> list[float]:
+    return [quasi_cyclic.rate_for(length, size) for size in quasi_cyclic.circulant_sizes(length)]
 
 
 def _decoders(reads: Reads) -> tuple[DecoderSpec, DecoderSpec]:

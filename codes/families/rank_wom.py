@@ -14,10 +14,10 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import uint16, uint64
 from numpy.typing import ArrayLike
 
-from rankflash.codes.algebra.locator import FAILED
+from rankflash.codes.algebra.cyclic import FAILED
 from rankflash.codes.algebra.packed import Packed, as_limbs, count_bits, multiply, pack_flags
-from rankflash.codes.binary.bch import Bch, parity_bits
 from rankflash.codes.decoder import Decoded, decoder
+from rankflash.codes.families.bch import Bch, parity_bits
 from rankflash.codes.families.inner_code import InnerCode, Product, RewriteCode
 from rankflash.codes.families.multilevel.family import Planes
 from rankflash.codes.families.multilevel.layout import multilevel_size
@@ -40,12 +40,8 @@ def rank_wom_size(n: int, r: int, d: int) -> int:
     """Return the number of messages; 1 if there is no such code."""
     if d > r:
         return 1
-    fields = {cells.bit_length(): cells for cells in range(n, 2 * r, -r)}
-    bits = {width: message_bits(cells, r, d) for width, cells in fields.items()}
-    if min(bits.values(), default=1) < 1:
-        return 1
-    stored = sum(bits[cells.bit_length()] for cells in range(n, 2 * r, -r))
-    return multilevel_size(2 * r, r, d) << stored
+    bits = [message_bits(cells, r, d) for cells in range(n, 2 * r, -r)]
+    return multilevel_size(2 * r, r, d) << sum(bits) if min(bits, default=1) > 0 else 1
 
 
 class RankWom(RewriteCode):
@@ -225,7 +221,7 @@ def _solve(system: Packed, target: Packed, weight: int, chosen: Flags) -> bool:
     Of several such sets, it takes the first as the free columns run through the Gray code.
     """
     limbs, width = system.shape
-    used = np.zeros(limbs, np.uint64)
+    used, hits = np.zeros(limbs, np.uint64), np.empty(width, np.uint64)
     pivot_limb, pivot_bit = np.zeros(width, np.int64), np.zeros(width, np.uint64)
     free, frees = np.empty(width, np.int64), 0
     for column in range(chosen.size):
@@ -244,17 +240,13 @@ def _solve(system: Packed, target: Packed, weight: int, chosen: Flags) -> bool:
         # Earlier columns are either not hit or no longer needed, so the loops may start early.
         first = uint64(column // _STRIDE * _STRIDE)
         later, target_hit = uint64(width) - first, ~uint64(0) if target[limb] & bit else uint64(0)
-        for turn in range(limbs):
-            row = limb if turn == limbs - 1 else turn + (turn >= limb)  # the pivot's limb goes last
+        for k in range(later):
+            hits[k] = ~uint64(0) if system[limb, first + k] & bit else uint64(0)
+        for row in range(limbs):
             added = system[row, column]
             target[row] ^= added & target_hit
-            if row == limb:
-                for k in range(later):
-                    entry = system[row, first + k]
-                    system[row, first + k] = entry ^ added if entry & bit else entry
-            else:
-                for k in range(later):
-                    system[row, first + k] ^= added if system[limb, first + k] & bit else uint64(0)
+            for k in range(later):
+                system[row, first + k] ^= added & hits[k]
     for limb in range(limbs):
         if target[limb] & ~used[limb]:
             return False

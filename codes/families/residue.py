@@ -1,7 +1,7 @@
-"""The permutation code of Farnoud, Skachek and Milenkovic (2013).
+"""Codes on residue classes: that of Farnoud, Skachek and Milenkovic (2013), and Chebyshev codes.
 
-Its inner codes are slot vectors that differ in `d` entries or more. A slot vector holds one
-permutation for each class of cells, class after class.
+Their inner codes are sets of slot vectors. A slot vector holds one multipermutation for each class
+of cells, class after class.
 """
 
 import math
@@ -11,7 +11,7 @@ from itertools import count, permutations, product
 
 import numpy as np
 
-from rankflash.codes.decoder import Decoded, decoder
+from rankflash.codes.decoder import Decoded, decoder, never_gave_up
 from rankflash.codes.decoders.listing import count_mismatches
 from rankflash.codes.families.inner_code import (
     InnerCode,
@@ -24,6 +24,7 @@ from rankflash.codes.families.inner_code import (
 )
 from rankflash.codes.families.systematic import SystematicCode
 from rankflash.codes.parameters import advice, regular, require_equal
+from rankflash.codes.readout import positions_in
 from rankflash.codes.space import greedy_code, greedy_is_feasible
 from rankflash.support.inputs.errors import InputError, divisors
 from rankflash.support.inputs.keys import CellCount
@@ -53,6 +54,42 @@ class ResidueClasses(OuterCode):
 
     def in_inner_order(self, levels: Floats) -> Floats:
         return levels.take(self._by_class, axis=1)
+
+
+class Chebyshev(ResidueClasses):
+    """Each cell's rank is congruent to its number modulo `d`, raised to a divisor of n / r.
+
+    It corrects every rank being off by less than d / 2, and no translocation.
+
+    Args:
+        n: The cells in a word.
+        r: The cells in each rank; it divides `n`.
+        d: The least Chebyshev distance.
+
+    >>> Chebyshev(n=12, r=2, d=3).size
+    216
+    """
+
+    strength_key = "d"
+    examples = ({"n": 12, "r": 2, "d": 3}, {"n": 6, "r": 1, "d": 2}, {"n": 8, "r": 1, "d": 3})
+
+    def __init__(self, n: CellCount, r: CellCount, d: CellCount) -> None:
+        m = len(regular(n, r))
+        reachable = divisors(m)[:-1]
+        if not reachable or d > reachable[-1]:
+            fix = advice(d=(d, reachable), n=(n, range(2 * d * r, MAX_CELLS + 1, d * r)))
+            raise InputError(f"d = {d} needs a proper divisor of n / r = {m} from {d} up. {fix}")
+        d = min(k for k in reachable if k >= d)
+        super().__init__(n, r, d, Multipermutations([(r,) * (m // d)] * d), "chebyshev")
+        self.decoding_radius = (d - 1) // 2
+
+    @decoder("sort", reads="order")
+    def _sort(self, order: Ints) -> Decoded:
+        """Rank the cells of each class by their order."""
+        levels = -positions_in(order).astype(np.float32)
+        return never_gave_up(self.inner.likeliest(self.in_inner_order(levels)))
+
+    _soft = inner_soft
 
 
 class ResidueCode(ResidueClasses):
@@ -234,9 +271,7 @@ class EvenSlots(Multipermutations):
         return self._made_even(super().draw_tokens(stream, words))
 
     def correct(self, read: Ints) -> Decoded:
-        places = read + self._starts
-        sharing, gave_up = _resolve_clash(places)
-        gave_up |= _make_even(places, sharing) & (sharing[:, 0] == sharing[:, 1])
+        gave_up = _make_even(places := read + self._starts, np.zeros((len(read), 2), np.int16))
         return places - self._starts, gave_up
 
     def likeliest(self, levels: Floats) -> Ints:
@@ -256,47 +291,30 @@ class EvenSlots(Multipermutations):
 
 
 @kernel
-def _make_even(permutations: Ints, pairs: Ints) -> Flags:
-    """In each odd permutation, exchange the two entries that `pairs` names; return which were odd.
+def _make_even(rows: Ints, pairs: Ints) -> Flags:
+    """Make each row an even permutation by changing two entries at most; flag where that fails.
 
-    Any other row of entries in range is safe, and gets some result.
+    If two entries are equal, one of them takes the missing value. Otherwise an odd row exchanges
+    the entries that `pairs` names, and fails if those are the same one.
     """
-    words, n = permutations.shape
-    odd, row, where = np.empty(words, np.bool_), np.empty(n, np.uint16), np.zeros(n, np.uint16)
+    words, n = rows.shape
+    failed, row, where = np.ones(words, np.bool_), np.empty(n, np.uint16), np.empty(n, np.uint16)
     for word in range(words):
+        a, b, clashes, shortfall = pairs[word, 0], pairs[word, 1], 0, n * (n - 1) // 2
+        where[:] = n
         for i in range(n):
-            row[i] = permutations[word, i]
-            where[row[i]] = i
-        swaps = 0
+            row[i] = rows[word, i]
+            if where[row[i]] < n:
+                a, b, clashes = where[row[i]], i, clashes + 1
+            where[row[i]], shortfall = i, shortfall - row[i]
+        if clashes > 1:
+            continue
+        rows[word, b] = row[b] = row[b] + shortfall
+        where[row[a]], where[row[b]], swaps = a, b, 0
         for i in range(n):  # a selection sort, without branches
             value, place = row[i], where[i]
             row[place], where[value] = value, place
             swaps += value != i
-        a, b, odd[word] = pairs[word, 0], pairs[word, swaps % 2], swaps % 2
-        permutations[word, a], permutations[word, b] = permutations[word, b], permutations[word, a]
-    return odd
-
-
-@kernel
-def _resolve_clash(places: Ints) -> tuple[Ints, Flags]:
-    """Where just two cells share a place, move one to the empty place.
-
-    Return those two cells, or zeros, and whether a row has more clashes than that.
-    """
-    words, n = places.shape
-    sharing, crowded = np.zeros((words, 2), np.int16), np.empty(words, np.bool_)
-    holder = np.empty(n, np.int16)
-    for word in range(words):
-        holder[:] = -1
-        clashes, total = 0, 0
-        for cell in range(n):
-            place = np.uint16(places[word, cell])
-            if holder[place] >= 0:
-                sharing[word, 0], sharing[word, 1] = holder[place], cell
-                clashes += 1
-            holder[place] = cell
-            total += places[word, cell]
-        if clashes == 1:
-            places[word, sharing[word, 1]] += n * (n - 1) // 2 - total
-        crowded[word] = clashes > 1
-    return sharing, crowded
+        failed[word], b = swaps % 2 and a == b, b if swaps % 2 else a
+        rows[word, a], rows[word, b] = rows[word, b], rows[word, a]
+    return failed

@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rankflash.codes.algebra.cyclic import CyclicCode
+from rankflash.codes.algebra.cyclic import FAILED, CyclicCode, Symbols
 from rankflash.codes.algebra.field import field
-from rankflash.codes.algebra.locator import FAILED, Symbols
 from rankflash.codes.decoder import Decoded
 from rankflash.codes.families.inner_code import Multipermutations
 from rankflash.codes.representations import sorted_ranks

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from rankflash.codes.algebra.locator import FAILED
+from rankflash.codes.algebra.cyclic import FAILED
 from rankflash.codes.families.multilevel.checks import Checks, Numbers
 from rankflash.codes.families.multilevel.layout import Part
 from rankflash.codes.representations import sorted_ranks

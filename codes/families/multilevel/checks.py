@@ -12,8 +12,8 @@ import numpy as np
 from numpy import int32, uint32, uint64
 from numpy.typing import NDArray
 
+from rankflash.codes.algebra.cyclic import FAILED
 from rankflash.codes.algebra.field import field
-from rankflash.codes.algebra.locator import FAILED
 from rankflash.codes.families.multilevel.layout import Part, PlanePartition
 from rankflash.codes.representations import sorted_ranks
 from rankflash.support.numeric.arrays import Ints

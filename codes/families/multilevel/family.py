@@ -14,7 +14,7 @@ import numpy as np
 from numpy import int16, uint64
 from numpy.typing import NDArray
 
-from rankflash.codes.algebra.locator import FAILED
+from rankflash.codes.algebra.cyclic import FAILED
 from rankflash.codes.decoder import Decoded, decoder, same_guarantee
 from rankflash.codes.families.inner_code import (
     Multipermutations,

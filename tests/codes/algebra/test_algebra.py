@@ -6,10 +6,9 @@ import galois
 import numpy as np
 import pytest
 
-from rankflash.codes.algebra.cyclic import CyclicCode
+from rankflash.codes.algebra.cyclic import FAILED, CyclicCode
 from rankflash.codes.algebra.field import field, is_prime, prime_power
-from rankflash.codes.algebra.locator import FAILED
-from rankflash.codes.binary.bch import Bch, parity_bits
+from rankflash.codes.families.bch import Bch, parity_bits
 
 
 def oracle_field(q):

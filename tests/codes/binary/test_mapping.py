@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from rankflash.codes import make_code
-from rankflash.codes.binary.mapped_code import BinaryCode, ThresholdCode
+from rankflash.codes.binary.mapped_code import BinaryCode, RankCode, ThresholdCode
 from rankflash.codes.binary.mapping import Mapping
-from rankflash.codes.binary.rank_code import RankCode
 from rankflash.codes.verification import verify
 from rankflash.support.random.stream import Stream
 

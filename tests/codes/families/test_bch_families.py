@@ -9,7 +9,7 @@ from scipy.stats import binom, norm
 from statistics_helpers import DEVIATIONS, assert_rate
 
 from rankflash.codes import make_code, to_order
-from rankflash.codes.binary.bch import Bch
+from rankflash.codes.families.bch import Bch
 from rankflash.codes.registry import FAMILIES
 from rankflash.support.random.stream import Stream
 

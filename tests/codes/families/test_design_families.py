@@ -17,7 +17,7 @@ from family_helpers import (
 )
 
 from rankflash.codes import make_code, to_partition, ulam_distance
-from rankflash.codes.families.steiner import CONSTRUCTIONS, largest_overlap
+from rankflash.codes.families.designs import CONSTRUCTIONS, largest_overlap
 from rankflash.codes.metrics import distances_from
 from rankflash.codes.parameters import EXAMPLE_FILES
 from rankflash.support.random.stream import Stream

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rankflash.codes import make_code, to_order, translocate, ulam_distance
-from rankflash.codes.families.hamming.constant_composition import hamming_codes
+from rankflash.codes.families.hamming import hamming_codes
 from rankflash.support.random.stream import Stream
 
 

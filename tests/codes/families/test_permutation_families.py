@@ -1,7 +1,7 @@
 """The interleaved construction, its components, and the rival permutation codes."""
 
 import math
-from itertools import combinations, permutations, product
+from itertools import combinations, islice, permutations, product
 
 import numpy as np
 import pytest
@@ -70,6 +70,13 @@ def test_levenshtein_is_its_definition(m):
 def test_the_largest_component_is_chosen(keys, component, size):
     code = make_code("interleaved", **keys)
     assert (code.component, code.size, code.distance) == (component, size, keys["d"])
+
+
+def test_a_greedy_component_of_distance_1_is_every_permutation_in_order():
+    code = make_code("interleaved", n=9, r=1, d=1, component="greedy")
+    assert code.size == math.factorial(9)
+    first = list(map(list, islice(permutations(range(9)), 50)))
+    assert code.encode_batch(range(50)).tolist() == first
 
 
 def test_each_component_corrects_its_own_translocation():

@@ -1,25 +1,26 @@
-"""The construction from resolvable designs of Farnoud and Milenkovic, section IV-A2.
+"""The codes from semi-Latin squares and resolvable designs of Farnoud and Milenkovic, IV-A2.
 
 A design is an array of cells, indexed by parallel class, block and place in the block.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rankflash.codes.algebra.field import field, is_prime, prime_power
-from rankflash.codes.decoder import Decoded, decoder, never_gave_up
-from rankflash.codes.decoders.listing import in_chunks
-from rankflash.codes.decoders.soft import soft_decoder
-from rankflash.codes.families.grouping import Groups, group_sums, majority_ranks
+from rankflash.codes.decoder import Decoded, decoder, never_gave_up, same_guarantee
+from rankflash.codes.decoders.listing import in_chunks, most_strays
+from rankflash.codes.decoders.soft import soft, soft_decoder
+from rankflash.codes.families.codebook import ListedCode
+from rankflash.codes.families.grouping import Groups, as_group_size, group_sums, majority_ranks
 from rankflash.codes.families.inner_code import OuterCode, Product, TableCode
-from rankflash.codes.files.codebook import read_design
+from rankflash.codes.files.codebook import read_design, read_square
 from rankflash.codes.parameters import (
     EXAMPLE_FILES,
     advice,
@@ -29,15 +30,80 @@ from rankflash.codes.parameters import (
     require_equal,
     required,
 )
-from rankflash.codes.readout import positions_in
-from rankflash.support.inputs.errors import InputError, either, nearest
+from rankflash.support.inputs.errors import InputError, divisors, either, nearest
 from rankflash.support.inputs.keys import CellCount
 from rankflash.support.numeric.arrays import MAX_CELLS, Floats, Ints
-from rankflash.support.numeric.sorting import ranks_by_order
+from rankflash.support.numeric.jit import kernel
 
+MAX_SQUARE_CELLS = 2**24
 MAX_DESIGN_CELLS = 2**24
 """The most cells in all the classes together."""
 MAX_FILE_CLASSES = 1024
+
+
+class SemiLatin(ListedCode):
+    """The n / r rows of a semi-Latin square, generated or from a `file`; distance `r`.
+
+    Args:
+        n: The cells in a word.
+        r: The cells in each rank; it divides `n`.
+        d: A distance to insist on; it is refused if over `r`.
+        file: A square to use in place of the generated one. It fixes `n` and `r`.
+
+    >>> SemiLatin(n=6, r=2).encode(1).tolist()
+    [1, 2, 0, 2, 0, 1]
+    """
+
+    examples = ({"n": 9, "r": 3}, {"n": 20, "r": 5}, {"file": EXAMPLE_FILES / "square-6-2.txt"})
+
+    def __init__(
+        self,
+        n: CellCount | None = None,
+        r: CellCount | None = None,
+        d: CellCount | None = None,
+        file: Path | None = None,
+    ) -> None:
+        if file is None:
+            words = _cyclic_square(required("n", n), required("r", r))
+        else:
+            words = read_square(Path(file))
+            require_equal("n", n, words.shape[1], file)
+            require_equal("r", r, words.shape[1] // len(words), file)
+            self.content = words.tolist()
+        r = words.shape[1] // len(words)
+        require_distance(d, r, f"a semi-Latin square with r = {r}")
+        super().__init__(words, distance=r)
+
+    @decoder("intersection", reads="ranks", corrects=same_guarantee)
+    def _intersection(self, ranks: Ints) -> Decoded:
+        """Take the row that has all but `corrects` of the cells read in each rank."""
+        # Each cell as read points at one row, and a row that passes has most of them.
+        rows = self._row_with.take(ranks + np.arange(self.n) * self.m)
+        tokens = majority_ranks(rows, as_group_size(self.n), 0)
+        return tokens, most_strays(ranks, self.words_of(tokens), self.m) > self.corrects
+
+    _soft = replace(soft, obstacle=lambda code: None)  # a square is never too large to list
+
+    @cached_property
+    def _row_with(self) -> Ints:
+        """The one row that gives a cell a rank, indexed by cell and rank."""
+        return np.argsort(self.words.T, axis=1, kind="stable").astype(np.int16, order="C")
+
+
+def _cyclic_square(n: int, r: int) -> Ints:
+    """Overlay `r` cyclic Latin squares, with different steps where there are enough."""
+    m = len(regular(n, r))
+    if m < 2 or m * n > MAX_SQUARE_CELLS:
+        lengths = range(2 * r, min(math.isqrt(MAX_SQUARE_CELLS * r), MAX_CELLS) + 1, r)
+        sizes = [k for k in divisors(n)[:-1] if n * n // k <= MAX_SQUARE_CELLS]
+        raise InputError(
+            f"n = {n} and r = {r} make a square of {m} rows, but it needs two or more, and at "
+            f"most {MAX_SQUARE_CELLS:,} cells. {advice(n=(n, lengths), r=(r, sizes))}"
+        )
+    steps = np.resize([step for step in range(1, m) if math.gcd(step, m) == 1], r)
+    shifts = (np.outer(np.arange(m), steps) % m).astype(np.int16)
+    words: Ints = np.add.outer(shifts, np.arange(m, dtype=np.int16)).reshape(m, n)
+    return np.remainder(words, m, out=words)
 
 
 class Steiner(OuterCode):
@@ -102,9 +168,12 @@ class Steiner(OuterCode):
     def _blocks(self) -> Ints:
         return np.ascontiguousarray(CONSTRUCTIONS[self.design].build(self.n, self.r))
 
+    @cached_property
+    def _block_of(self) -> Ints:
+        return (self._blocks.reshape(-1, self.n).argsort() // self.r).astype(np.int16)
+
     def words_of(self, tokens: Ints) -> Ints:
-        orders = self._blocks[tokens[:, :1], positions_in(tokens[:, 1:].copy())]
-        return ranks_by_order(orders.reshape(-1, self.n), self.rank_at)
+        return _gather(tokens[:, 1:].copy(), self._block_of, tokens[:, 0].astype(np.intp))
 
     @decoder("intersection", reads="ranks")
     def _intersection(self, ranks: Ints) -> Decoded:
@@ -117,8 +186,10 @@ class Steiner(OuterCode):
 
         # If all of one class's blocks pass, no block of another does. So the first ones decide.
         chosen = in_chunks(first_to_pass, len(ranks), self.classes * self.r)
-        found = majority_ranks(self._by_block(ranks, chosen), size, too_few)
-        return np.column_stack([chosen.astype(np.int16), found.clip(0)]), (found < 0).any(axis=1)
+        found = majority_ranks(
+            _gather(ranks, self._blocks.reshape(-1, self.n), chosen), size, too_few
+        )
+        return np.column_stack([chosen.astype(np.int16), found.clip(0)]), found.min(axis=1) < 0
 
     @soft_decoder(nanoseconds=lambda code: 5 * code.classes * code.n)
     def _soft(self, levels: Floats) -> Decoded:
@@ -130,12 +201,18 @@ class Steiner(OuterCode):
             return (np.sort(sums) * np.arange(self.m)).sum(axis=2).argmax(axis=1)
 
         chosen = in_chunks(best_class, len(levels), self.classes * self.n)
-        found = self._groups.likeliest(self._by_block(levels, chosen))
+        found = self._groups.likeliest(_gather(levels, self._blocks.reshape(-1, self.n), chosen))
         return never_gave_up(np.column_stack([chosen.astype(np.int16), found]))
 
-    def _by_block(self, values: NDArray[Any], classes: NDArray[np.intp]) -> NDArray[Any]:
-        """Return each word's cells block by block, in that word's class."""
-        return np.take_along_axis(values, self._blocks[classes].reshape(values.shape), axis=1)
+
+@kernel
+def _gather(values: NDArray[Any], places: Ints, classes: NDArray[np.intp]) -> NDArray[Any]:
+    """Return each row's values at the `places` of its class."""
+    found = np.empty((len(values), places.shape[1]), values.dtype)
+    for word in range(len(values)):
+        for k in range(places.shape[1]):
+            found[word, k] = values[word, np.uint16(places[np.uint64(classes[word]), k])]
+    return found
 
 
 def _largest_design(n: int, r: int, design: str | None) -> tuple[str, int]:
@@ -162,8 +239,7 @@ def _largest_design(n: int, r: int, design: str | None) -> tuple[str, int]:
     )
 
 
-@dataclass(frozen=True)
-class Construction:
+class Construction(NamedTuple):
     """A way to make designs on `n` cells, whose blocks of `r` share one cell at most."""
 
     needs: str

@@ -1,1 +1,0 @@
-"""Codes in the Hamming metric, and the two families built from them."""

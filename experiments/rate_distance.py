@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from rankflash.codes.bounds import rate_against_distance
-from rankflash.simulator.figures.rate_distance import draw_rates
-from rankflash.simulator.figures.style import saved_figure
+from rankflash.simulator.figures.layout import save_chart
+from rankflash.simulator.figures.rate_distance import rate_chart
 from rankflash.simulator.results.output_files import claim_files, write_file
 
 PANELS = ((81, 9, 10), (512, 64, 33))
@@ -18,5 +18,4 @@ def write(out: Path) -> None:
     rows = [(n, r, *point) for n, r, d in PANELS for point in rate_against_distance(n, r, d)]
     table = pd.DataFrame(rows, columns=["n", "r", "kind", "name", "d", "bits_per_cell"])
     write_file(out / "rate-distance.csv", table.to_csv(index=False, float_format="%.6f"))
-    with saved_figure(out / "rate-distance", width_in=8.5, height_in=4.2) as figure:
-        draw_rates(figure, table, "ulam")
+    save_chart(rate_chart(table, "ulam"), out / "rate-distance")

@@ -4,7 +4,9 @@ from pathlib import Path
 
 from rankflash.codes.bounds import all_bounds
 from rankflash.codes.bounds.report import csv_lines
-from rankflash.simulator.figures.style import saved_figure, series_style
+from rankflash.simulator.figures.chart import Axis, Chart, Curve, Panel, line_through
+from rankflash.simulator.figures.layout import save_chart
+from rankflash.simulator.figures.style import series_style
 from rankflash.simulator.results.output_files import claim_files, write_file
 
 N, R = 9, 3
@@ -24,14 +26,14 @@ def write(out: Path) -> None:
     series = {name: [row for row in hamming if row.bound == name] for name in LABELS}
     lines = csv_lines(row for rows in series.values() for row in rows)
     write_file(out / "table-1.csv", "\n".join(lines) + "\n")
-    with saved_figure(out / "table-1") as figure:
-        axes = figure.subplots()
-        for index, (name, rows) in enumerate(series.items()):
-            style = series_style(index)
-            if rows[0].side == "approximate":
-                style |= {"linestyle": ":", "markerfacecolor": "none"}
-            values = [float(row.value) for row in rows]
-            axes.semilogy([row.d for row in rows], values, label=LABELS[name], **style)
-        axes.set(xlabel="Hamming distance d", ylabel="Upper bound on the number of words")
-        axes.set_title(f"Bounds on Hamming codes, n = {N}, r = {R}")
-        axes.legend()
+    curves = []
+    for index, (name, rows) in enumerate(series.items()):
+        style = series_style(index)
+        if rows[0].side == "approximate":
+            style |= {"linestyle": ":", "markerfacecolor": "none"}
+        points = line_through([row.d for row in rows], [float(row.value) for row in rows])
+        curves.append(Curve(points, style, LABELS[name]))
+    x = Axis("d", "Hamming distance d", "linear")
+    panel = Panel("", x, Axis("size", "Upper bound on the number of words", "log"), curves)
+    heading = f"Bounds on Hamming codes, n = {N}, r = {R}"
+    save_chart(Chart("table-1", [panel], heading), out / "table-1")

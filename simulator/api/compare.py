@@ -7,7 +7,6 @@ from pathlib import Path
 import pandas as pd
 
 from rankflash.simulator.comparison.comparison import Comparison, checked_comparison
-from rankflash.simulator.comparison.latex import latex_table
 from rankflash.simulator.results import output_files
 from rankflash.simulator.results.columns import QUESTION, is_condition
 from rankflash.simulator.results.saved_run import as_run
@@ -96,6 +95,6 @@ def write_comparison(comparison: Comparison, folder: Path) -> list[Path]:
     output_files.remove_file(folder / "crossings.csv")  # that of an earlier target
     for name, table in tables.items():
         output_files.write_table(folder / name, table)
-    output_files.write_file(folder / "compare.tex", latex_table(comparison))
+    output_files.write_file(folder / "compare.tex", comparison.latex())
     write_report(comparison, folder)
     return paths

@@ -67,8 +67,9 @@ def _plot_rates(
 
     from rankflash.codes import make_code
     from rankflash.codes.bounds import rate_against_distance
-    from rankflash.simulator.figures import style
-    from rankflash.simulator.figures.rate_distance import draw_rates
+    from rankflash.simulator.figures.layout import chart_figure
+    from rankflash.simulator.figures.rate_distance import rate_chart
+    from rankflash.simulator.figures.style import figure_bytes
     from rankflash.simulator.plugins.load import load_plugin_files
     from rankflash.simulator.results.output_files import claim_files, write_file
 
@@ -80,10 +81,7 @@ def _plot_rates(
         own[text] = make_code(family, **_values(keys))
     claim_files([file])
     table = pd.DataFrame(rate_against_distance(n, r, d, metric, own)).assign(n=n, r=r)
-    with style.house_style(width_in=6):
-        (figure := style.new_figure()).set_size_inches(6, 4.4)
-        draw_rates(figure, table, metric)
-        write_file(file, style.figure_bytes(figure, suffix))
+    write_file(file, figure_bytes(chart_figure(rate_chart(table, metric)), suffix))
     print(f"Wrote {file}")
 
 

@@ -46,12 +46,12 @@ def compare(folder: Folder, target: Annotated[str | None, _FIND] = None) -> None
 
     comparison = checked_comparison(read_run(folder), target)
     files = write_comparison(comparison, comparison.run.folder or folder)
-    if comparison.ranking_sections:
-        print("Least data lost first; [k] is the place by that column. Pages hold 4 KiB.\n")
-        terminal.print_sections(comparison.ranking_sections)
+    if not comparison.ranking_lines.empty:
+        print("Least data lost first, with 95% intervals. The hazard is the words lost in 4 KiB.\n")
+        terminal.print_sections(comparison.ranking_lines)
     if comparison.target:
         print(f"Where each code meets {comparison.target}, with 95% intervals.\n")
-        terminal.print_sections(comparison.crossing_sections + comparison.solved_sections)
+        terminal.print_sections(comparison.main_lines)
     terminal.print_sentences(comparison.answer)  # after the tables, so that it stays on the screen
     if comparison.unequal_terms:
         print("\nThe terms may favour some codes:")

@@ -74,7 +74,8 @@ def solve(
 ) -> None:
     """Find the wear, age or noise at which each code meets a target."""
     from rankflash.simulator.api.run import solve_config
-    from rankflash.simulator.comparison.text import solved_answer, solved_sections
+    from rankflash.simulator.comparison.answer import solved_answer
+    from rankflash.simulator.comparison.tables import solved_lines
     from rankflash.simulator.config.load import load_config, parse_assignment
     from rankflash.simulator.results.solved import by_question
     from rankflash.simulator.running.experiment import RunOptions
@@ -84,7 +85,7 @@ def solve(
     options = RunOptions(out, workers, scheduler, quiet, terminal.print_warning)
     outcome = solve_config(loaded, key, target, options)
     (solved,) = by_question(outcome.table.drop(columns="warning"))  # the warnings follow in full
-    terminal.print_sections(solved_sections(solved))
+    terminal.print_sections(solved_lines(solved))
     terminal.print_sentences([] if outcome.interrupted else solved_answer(solved))
     terminal.finish(outcome.files, outcome.warnings, outcome.interrupted)
 

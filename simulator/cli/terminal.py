@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rankflash.simulator.comparison.text import Section
-
 _MEASURED = {
     "bits_per_cell": ("bits/cell", "{:.3f}"),
     "words": ("words", "{:,.0f}"),
@@ -51,12 +49,11 @@ def print_results(table: pd.DataFrame) -> None:
     print_table(shown)
 
 
-def print_sections(sections: Iterable[Section]) -> None:
-    """Print tables, each between its heading and its verdict."""
-    for heading, table, verdict in sections:
-        print_sentences([heading])
+def print_sections(lines: pd.DataFrame) -> None:
+    """Print a table for each setting, which is the index of the lines."""
+    for setting, table in lines.groupby(level=0, sort=False):
+        print_sentences([str(setting)])
         print_table(table)
-        print_sentences([verdict])
         print()
 
 

@@ -1,32 +1,17 @@
 """Compare the codes of a run: their ranking at each setting, and where each meets a target."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
 
-from rankflash.simulator.comparison import text
+from rankflash.simulator.comparison import answer, tables
 from rankflash.simulator.comparison.ranking import ranking
 from rankflash.simulator.counts.summary import COLUMNS
-from rankflash.simulator.results.columns import (
-    ENDS,
-    SPECIAL_ZEROS,
-    WEAR,
-    Row,
-    condition_columns,
-    numbers,
-    setting_text,
-)
+from rankflash.simulator.results import series
+from rankflash.simulator.results.columns import ENDS, SPECIAL_ZEROS, WEAR, Row, condition_columns
 from rankflash.simulator.results.crossing import Crossing, all_crossings, crossing
 from rankflash.simulator.results.saved_run import REQUIRED_COLUMNS, SavedRun
-from rankflash.simulator.results.series import (
-    group_numbers,
-    other_conditions,
-    records,
-    swept_conditions,
-    table_of,
-)
 from rankflash.simulator.results.solved import (
     LIFETIMES,
     Solved,
@@ -48,6 +33,7 @@ _STANDINGS = (
 )
 _TERMS = ("window", "program_step", "programming", "senses", "placement", "known_from_model")
 _CROSSING = ("key", "target", "outcome", "crossing", "crossing_low", "crossing_high")
+_SHARED_PLACES = "Codes that the intervals cannot separate share a place."
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +55,8 @@ class Comparison:
     @cached_property
     def answer(self) -> list[str]:
         """A few sentences that say what the intervals establish."""
-        return text.solved_answer(self.solved) if self.solved else text.ranking_answer(self.ranking)
+        solved = self.solved
+        return answer.solved_answer(solved) if solved else answer.ranking_answer(self.ranking)
 
     @cached_property
     def unequal_terms(self) -> list[str]:
@@ -77,22 +64,22 @@ class Comparison:
         return unequal_terms(self.solved.table if self.solved else self.run.results)
 
     @cached_property
-    def ranking_sections(self) -> list[text.Section]:
+    def ranking_lines(self) -> pd.DataFrame:
         """There are none after `solve`, which gives each code its own points."""
-        return [] if read_solved(self.run) else text.ranking_sections(self.ranking)
+        return pd.DataFrame() if read_solved(self.run) else tables.ranking_lines(self.ranking)
 
     @cached_property
-    def solved_sections(self) -> list[text.Section]:
-        return text.solved_sections(self.solved) if self.solved else []
+    def main_lines(self) -> pd.DataFrame:
+        """Where each code meets the target; with none, what it loses at each setting."""
+        if self.solved:
+            return tables.solved_lines(self.solved)
+        return tables.ranking_lines(self.ranking).drop(columns=["Page hazard", "Pareto"])
 
-    @cached_property
-    def crossing_sections(self) -> list[text.Section]:
-        return text.crossing_sections(self.crossings, self.solved) if self.solved else []
-
-    @cached_property
-    def main_sections(self) -> list[text.Section]:
-        """Where each code meets the target; with none, what it loses and costs at each setting."""
-        return self.solved_sections or text.brief_sections(self.ranking)
+    def latex(self) -> str:
+        """Return compare.tex."""
+        about = f"The target is {self.target}." if self.target else _SHARED_PLACES
+        notes = [about, "Parentheses hold 95% intervals.", *self.unequal_terms]
+        return tables.latex_table(self.main_lines, notes)
 
     def ranking_table(self) -> pd.DataFrame:
         """Return the rows of compare.csv."""
@@ -143,7 +130,7 @@ def _crossings(
     That is wear, or else the key with the most points. The points of a `solve` make curves only
     along its own `key`.
     """
-    if not (swept := {key: 1} if key else swept_conditions(ranking)):
+    if not (swept := {key: 1} if key else series.swept_conditions(ranking)):
         raise InputError(
             "a target needs a sweep to interpolate in. Give a key such as pe_cycles, hours or "
             "sigma a list of values and run again, or leave the target out."
@@ -155,7 +142,10 @@ def _crossings(
     main = max(swept, key=lambda each: (each == WEAR, swept[each]))
     lines, solved = [], []
     for along in swept:
-        for curve in _curves(ranking.sort_index(), along):
+        is_off = ranking[along].eq(0) & (along in SPECIAL_ZEROS)
+        table = ranking[ranking[along].notna() & ~is_off].sort_index()
+        for rows in series.split(table, [*series.other_conditions(table, along), "name"]):
+            curve = {row[along]: row for row in series.records(rows)}
             axis = KeyScale.of(along, list(curve), curve[min(curve)], target)
             samples = [Sample.of(x, row, target) for x, row in curve.items()]
             first = crossing(samples, axis)
@@ -166,18 +156,7 @@ def _crossings(
                 own = row if is_first else solved_row(curve, found, along, axis, target)
                 lifetimes = {} if is_first else dict.fromkeys(LIFETIMES)
                 lines.append(own | _crossing_cells(found, samples) | lifetimes)
-    return table_of(lines), Solved(table_of(solved).drop(columns=main), main, target)
-
-
-def _curves(ranking: pd.DataFrame, key: str) -> Iterator[dict[float, Row]]:
-    """Yield each code's rows by their value of `key`, with the other settings as `setting`."""
-    values = numbers(ranking, key)
-    table = ranking[values.notna() & ((values != 0) | (key not in SPECIAL_ZEROS))]
-    others, rows = other_conditions(table, key), records(table)
-    curves = table.groupby([group_numbers(table, others), group_numbers(table, ["name"])])
-    for members in curves.indices.values():
-        setting = {"setting": setting_text(rows[members[0]], others)}
-        yield {rows[k][key]: rows[k] | setting for k in members}
+    return pd.DataFrame(lines), Solved(pd.DataFrame(solved).drop(columns=main), main, target)
 
 
 def _crossing_cells(found: Crossing, samples: list[Sample]) -> Row:

@@ -6,44 +6,34 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rankflash.channels.flash.device import Device
-from rankflash.channels.flash.device_file import DeviceFile, find_device, read_device
-from rankflash.simulator.comparison import text
+from rankflash.channels.flash.device_file import find_device, read_device
+from rankflash.simulator.comparison.answer import target_meaning
 from rankflash.simulator.comparison.comparison import Comparison
+from rankflash.simulator.comparison.tables import READ_COSTS
 from rankflash.simulator.config.sweep import SIMULATION_VERSION
-from rankflash.simulator.figures.chart import PANELS_PER_FIGURE, Chart, Entry
+from rankflash.simulator.figures.chart import Chart, Entry
 from rankflash.simulator.figures.endurance import endurance_charts
 from rankflash.simulator.figures.folder import run_charts, uniquely_named
 from rankflash.simulator.figures.layout import chart_figure
-from rankflash.simulator.figures.result_charts import charts_of, result_chart, titled
+from rankflash.simulator.figures.result_charts import charts_of, titled
 from rankflash.simulator.figures.side_charts import side_charts
 from rankflash.simulator.figures.style import Style, figure_bytes
-from rankflash.simulator.results.columns import (
-    condition_columns,
-    is_error_rate,
-    rounded_text,
-    value_text,
-)
+from rankflash.simulator.results.columns import Row, is_error_rate, rounded_text, texts, value_text
 from rankflash.simulator.results.output_files import write_file
 from rankflash.simulator.results.provenance import INPUTS_FOLDER
 from rankflash.simulator.results.saved_run import SavedRun
-from rankflash.simulator.results.series import are_one_rate, other_conditions, split, spread
+from rankflash.simulator.results.series import split, spread
 from rankflash.simulator.results.target import Target
 from rankflash.support.inputs.errors import InputError
-from rankflash.support.inputs.keys import keys_of
 from rankflash.support.inputs.toml import as_list, toml_text
 
-_TERMS = (
-    *("name", "n", "ranks", "programming", "window", "program_step"),
-    *("placement", "senses", "known_from_model", "decoder_reads"),
-)
-_HEADINGS = {"name": "code", "n": "cells"}
+_TERMS = ("name", "n", "ranks", "programming", "window", "program_step", "placement", *READ_COSTS)
+_HEADINGS = {"name": "code", "n": "cells"} | READ_COSTS
 _OPENING_LINES = 12
 _DEPTH = 1e-10
 """How far under the target a chart goes. A computed rate may lie a hundred decades lower."""
@@ -54,16 +44,18 @@ def write_report(comparison: Comparison, folder: Path) -> None:
     description, ranking = comparison.run.description, comparison.ranking
     source = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
     runs = description.get("runs") or [description]
-    terms = ranking.reindex(columns=_TERMS).rename(columns=_HEADINGS)
-    opening = comparison.main_sections
+    terms = ranking.reindex(columns=[*_TERMS, "known_from_model", "decoder_reads"])
+    terms = terms.rename(columns=_HEADINGS)
+    lines = comparison.main_lines
+    settings = list(lines.index.unique())
     page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
         comparison=comparison,
         description=description,
         setting=titled("", comparison.solved.table if comparison.solved else ranking),
-        meaning=text.target_meaning(comparison.solved) if comparison.solved else [],
-        opening=spread(opening, max(2, _OPENING_LINES // len(opening[0].table))),
-        settings=len(opening),
-        devices=list(device_facts(comparison.run)),
+        meaning=target_meaning(comparison.solved) if comparison.solved else [],
+        opening=lines.loc[spread(settings, max(2, _OPENING_LINES * len(settings) // len(lines)))],
+        worded=lambda constant: ", ".join(map(value_text, as_list(constant))),
+        devices=list(_devices(comparison.run)),
         figures={part: _pictures(charts) for part, charts in _charts(comparison).items()},
         terms=pd.DataFrame(rows.apply(_values_text) for rows in split(terms, ["code"])),
         configs=[(run.get("name"), toml_text(run["config"])) for run in runs if run.get("config")],
@@ -90,12 +82,6 @@ def _charts(comparison: Comparison) -> dict[str, list[Chart]]:
             charts.append(replace(chart, decorate=partial(_mark_target, target)))
         names = {chart.name for chart in charts}
         charts += [chart for chart in run_charts(run) if chart.name not in names]
-    settings = [rows for rows in split(ranking, condition_columns(ranking)) if len(rows) > 1]
-    settings = [rows for rows in settings if not are_one_rate(rows["bits_per_cell"])]
-    if settings and comparison.ranking_sections:
-        rows = pd.concat(spread(settings, PANELS_PER_FIGURE)).sort_index()  # codes keep colours
-        trade = result_chart(rows, "bits_per_cell", "page_hazard", ["code"], other_conditions(rows))
-        charts.append(replace(trade, heading=titled("", rows)))
     return {"headline": charts[:1], "error_rates": charts[1:], "inside": side_charts(run)}
 
 
@@ -119,43 +105,20 @@ def _mark_target(target: Target | None, axes: Axes) -> list[Entry]:
     return [(f"target, {target.value:g}", style)]
 
 
-class DeviceFacts(NamedTuple):
-    """One device of a run. Values are worded, and listed by the name of their constant."""
+def _devices(run: SavedRun) -> Iterator[Row]:
+    """Yield each device's name, its file, and the status of each constant that is taken from it.
 
-    name: str
-    file: DeviceFile | None
-    """None if the file that the run used cannot be found."""
-    supported: int
-    """How many constants are fitted or published."""
-    assumed: dict[str, str]
-    overridden: dict[str, str]
-
-
-def device_facts(run: SavedRun) -> Iterator[DeviceFacts]:
-    """Yield the facts of each device. A constant that every row sets is not the file's."""
-    names = [f"channel.{name}" for name in ("preset", *keys_of(Device))]
-    table = run.results.reindex(columns=names)
-    table.columns = table.columns.str.removeprefix("channel.")
-    for rows in split(table.dropna(subset="preset"), ["preset"]):
-        preset, given = str(rows["preset"].iloc[0]), rows.drop(columns="preset")
-        overridden = {
-            str(name): "; ".join(map(_worded, cells.dropna().unique()))
-            for name, cells in given.dropna(axis="columns", how="all").items()
-        }
-        file = _device_file(preset, run)
-        in_use = {k: v for k, v in file.status.items() if given[k].isna().any()} if file else {}
-        assumed = {k: _worded(file.constants[k]) for k in in_use if file and in_use[k] == "assumed"}
-        yield DeviceFacts(preset, file, len(in_use) - len(assumed), assumed, overridden)
-
-
-def _worded(value: Any) -> str:
-    return ", ".join(map(value_text, as_list(value)))
-
-
-def _device_file(preset: str, run: SavedRun) -> DeviceFile | None:
-    """Read a preset, or the folder's copy of a user's file, unless it may have changed since."""
+    The file is None if it is not at hand, or may have changed since the run.
+    """
     version = run.description.get("versions", {}).get("simulation", SIMULATION_VERSION)
     folder = run.folder / INPUTS_FOLDER if run.folder else Path()
-    with suppress(InputError):
-        return read_device(find_device(preset, folder)) if version == SIMULATION_VERSION else None
-    return None
+    for name, rows in run.results.groupby(texts(run.results, "channel.preset"), sort=False):
+        file = None
+        with suppress(InputError):
+            file = read_device(find_device(name, folder)) if version == SIMULATION_VERSION else None
+        status = file.status if file else {}
+        used = {
+            key: each for key, each in status.items() if not texts(rows, f"channel.{key}").all()
+        }
+        if name:
+            yield {"name": name, "file": file, "status": used}

@@ -1,20 +1,12 @@
 """Rank the codes of one setting, and claim no order that their intervals leave open."""
 
-import math
-from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from rankflash.simulator.results.columns import Row, condition_columns, numbers, setting_text
-from rankflash.simulator.results.series import (
-    best_estimates,
-    group_numbers,
-    other_conditions,
-    records,
-    table_of,
-    with_names,
-)
+from rankflash.simulator.results.columns import numbers, texts
+from rankflash.simulator.results.series import best_estimates, group_numbers, with_names
 from rankflash.simulator.results.unequal_terms import is_read_perfectly
 
 LESS, MORE = 1, -1
@@ -25,7 +17,6 @@ _MEASURES = {
     "writes": ("writes_per_erase", MORE),
     "bits_per_erase": ("bits_per_cell_per_erase", MORE),
 }
-_PARETO = ("error", "bits", "writes")
 
 
 def places(costs: np.ndarray) -> np.ndarray:
@@ -42,82 +33,61 @@ def places(costs: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(starts * np.arange(1, len(costs) + 1))[np.argsort(order)]
 
 
-@dataclass(frozen=True)
-class Contest:
-    """The codes of one setting, the best guarantee first, and what their intervals establish."""
-
-    setting: str
-    rows: list[Row]
-    leaders: list[Row]
-    """Those that no other surely beats on equal terms. One alone is the winner."""
-    swept_lead: bool
-    """Whether every code with a finite read is beaten, but by one that had the free sweep."""
-
-
-def contests(table: pd.DataFrame, column: str, better: int) -> list[Contest]:
-    """Return the contest in one column at each setting."""
-    costs, swept = _costs(table, column, better), _had_sweep(table)
-    rows, varying, found = records(table.assign(had_sweep=swept)), other_conditions(table), []
-    for members in _settings(table):
-        members = members[np.lexsort(costs[members].T)]
-        fair = _on_equal_terms(costs[members], swept[members])
-        rivals = [rows[k] for k in members]
-        leaders = [rows[k] for k in members[fair[:, 0] <= fair[:, 1].min()]]
-        unbeaten = members[costs[members, 0] <= costs[members, 1].min()]
-        swept_lead = bool(swept[unbeaten].all() and not swept[members].all())
-        found.append(Contest(setting_text(rivals[0], varying), rivals, leaders, swept_lead))
-    return found
-
-
 def ranking(results: pd.DataFrame) -> pd.DataFrame:
-    """Return one row for each code and setting, with the columns that compare.csv adds.
+    """Rank the codes by the data that they lose. Unmeasured points come last in their setting."""
+    table = best_estimates(with_names(results), ["name", "setting"]).sort_index()
+    is_measured = numbers(table, "page_hazard").notna()
+    if is_measured.any():
+        table = pd.concat([ranked(table[is_measured], _MEASURES), table[~is_measured]])
+    return table.iloc[group_numbers(table, ["setting"]).to_numpy().argsort(kind="stable")]
 
-    At each setting, the lowest upper limit of loss comes first, and unmeasured points last.
+
+def ranked(table: pd.DataFrame, measures: dict[str, tuple[str, int]]) -> pd.DataFrame:
+    """Return the rows of each `setting` in turn, with the best guarantee first.
+
+    They gain the columns of compare.csv, and three more. A row `leads` if no other surely beats it
+    on equal terms, and a lone leader is the winner. It `had_sweep` if it was read perfectly on
+    flash, which takes a chip a sweep of voltages. `swept_lead` says that every code with a finite
+    read is beaten, but by one that had the sweep.
+
+    Args:
+        measures: By name, a column and whether LESS or MORE is better. The first one decides.
     """
-    table = with_names(results, brief=False)
-    table = best_estimates(table, ["name", *condition_columns(table)]).sort_index()
-    costs = {measure: _costs(table, *how) for measure, how in _MEASURES.items()}
-    swept, hazards = _had_sweep(table), numbers(table, "page_hazard").to_numpy()
-    rewritten, varying = numbers(table, "writes_per_erase").to_numpy() > 0, other_conditions(table)
-    settings = records(table[varying])
-    added: dict[int, Row] = {}
-    for members in _settings(table):
-        members = members[np.lexsort((hazards[members], costs["error"][members, 1]))]
-        added |= {k: {"setting": setting_text(settings[k], varying)} for k in members}
-        if (members := members[~np.isnan(hazards[members])]).size:
-            measures = list(costs)[: None if rewritten[members].all() else 2]
-            standings = _standings({m: costs[m][members] for m in measures}, swept[members])
-            for k, *cells in zip(members, *standings.values(), strict=True):
-                added[k] |= dict(zip(standings, cells, strict=True))
-    table = table.iloc[list(added)]
-    new = table_of(added.values()).set_axis(table.index)
-    return pd.concat([table.drop(columns=new.columns, errors="ignore"), new], axis="columns")
+    costs = np.array([_costs(table, *how) for how in measures.values()])
+    on_flash = texts(table, "programming").ne("") | texts(table, "channel.model").eq("flash")
+    swept, parts = (is_read_perfectly(table) & on_flash).to_numpy(bool), []
+    for members in table.groupby(group_numbers(table, ["setting"])).indices.values():
+        rows = members[np.lexsort(costs[0, members].T)]
+        parts.append(
+            _standings([*measures], costs[:, rows], swept[rows]).set_axis(table.index[rows])
+        )
+    added = pd.concat(parts)
+    return table.drop(columns=added.columns, errors="ignore").loc[added.index].join(added)
 
 
-def _standings(costs: dict[str, np.ndarray], swept: np.ndarray) -> dict[str, np.ndarray | list]:
-    """Return the columns of compare.csv for the measured codes of one setting."""
+def _standings(measures: list[str], costs: np.ndarray, swept: np.ndarray) -> pd.DataFrame:
+    """Return the columns for one setting, from an interval for each measure and code."""
     row_numbers, rivals = np.arange(1, len(swept) + 1), ~np.eye(len(swept), dtype=bool)
-    fair = costs | {"error": _on_equal_terms(costs["error"], swept)}
-    columns: dict[str, np.ndarray | list] = {"number": row_numbers, "place": places(fair["error"])}
-    for measure, cost in costs.items():
+    fair = costs.copy()
+    if not swept.all():  # no code that had the sweep may beat the best without it
+        fair[0, swept, 1] = np.maximum(costs[0, swept, 1], costs[0, ~swept, 1].min())
+    is_unbeaten, leads = (each[0, :, 0] <= each[0, :, 1].min() for each in (costs, fair))
+    added = pd.DataFrame({"number": row_numbers, "place": places(fair[0]), "leads": leads})
+    added = added.assign(had_sweep=swept, swept_lead=swept[is_unbeaten].all() and not swept.all())
+    is_known = np.isfinite(costs).any(axis=2).all(axis=1)
+    for measure, cost in compress(zip(measures, costs, strict=True), is_known):
         may_beat = cost[:, None, 0] <= cost[None, :, 1]
         overlaps = (row_numbers[row] for row in may_beat & may_beat.T & rivals)
-        columns[f"rank_{measure}"] = places(cost)
-        columns[f"{measure}_overlaps"] = [" ".join(map(str, row)) or None for row in overlaps]
-    best, worst = np.array([fair[measure] for measure in _PARETO if measure in fair]).T
+        added[f"rank_{measure}"] = places(cost)
+        added[f"{measure}_overlaps"] = [" ".join(map(str, row)) or None for row in overlaps]
 
     def is_dominated(own: np.ndarray, other: np.ndarray) -> np.ndarray:
         beats = (other <= own[:, None]).all(2) & (other < own[:, None]).any(2)
         return np.asarray((beats & rivals).any(1))
 
+    best, worst = fair[is_known & np.isin(measures, ["error", "bits", "writes"])].T
     verdicts = [is_dominated(best, worst), is_dominated(worst, best)]
-    return columns | {"pareto": np.select(verdicts, ["no", "possibly"], "yes").tolist()}
-
-
-def _settings(table: pd.DataFrame) -> list[np.ndarray]:
-    """Return the positions of each setting's rows."""
-    settings = table.groupby(group_numbers(table, condition_columns(table)))
-    return list(map(np.asarray, settings.indices.values()))
+    return added.assign(pareto=np.select(verdicts, ["no", "possibly"], "yes"))
 
 
 def _costs(table: pd.DataFrame, column: str, better: int) -> np.ndarray:
@@ -125,21 +95,6 @@ def _costs(table: pd.DataFrame, column: str, better: int) -> np.ndarray:
     if column == "bits_per_cell":
         low = high = numbers(table, column).round(12)  # equal rates may differ in rounding
     else:
-        low = numbers(table, f"{column}_low").fillna(-math.inf)
-        high = numbers(table, f"{column}_high").fillna(math.inf)
+        low = numbers(table, f"{column}_low").fillna(-np.inf)
+        high = numbers(table, f"{column}_high").fillna(np.inf)
     return better * np.column_stack([low, high][::better])
-
-
-def _had_sweep(table: pd.DataFrame) -> np.ndarray:
-    """Return which rows were read perfectly on flash, which takes a chip a sweep of voltages."""
-    cells = table.reindex(columns=["programming", "channel.model"])
-    on_flash = cells["programming"].notna() | cells["channel.model"].eq("flash")
-    return (is_read_perfectly(table) & on_flash).to_numpy(bool)
-
-
-def _on_equal_terms(costs: np.ndarray, swept: np.ndarray) -> np.ndarray:
-    """Stretch the intervals of codes that had the sweep, so that none beats the best without it."""
-    fair = costs.copy()
-    if not swept.all():
-        fair[swept, 1] = np.maximum(costs[swept, 1], costs[~swept, 1].min())
-    return fair

@@ -2,26 +2,32 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from rankflash.simulator.counts.measures.cautions import FITTED_CYCLES
 from rankflash.simulator.figures.style import Style
-from rankflash.simulator.results.columns import ENDS, is_error_rate, numbers
+from rankflash.simulator.results.columns import ENDS, is_error_rate, numbers, texts
 from rankflash.simulator.results.series import spread
 
 Scale = Literal["linear", "log"]
 Corner = Literal["lower left", "lower right", "upper left", "upper right"]
 Entry = tuple[str, Style]
 """A line of a legend: its text, and the style of its sample."""
+Points = NDArray[np.void]
+"""Each has an `x` and a `y`, with their `_low` and `_high`; a `kind`, which chooses its marker; a
+`warning`; a `text` to write beside it; and whether it lies `on_line`."""
+_POINT = np.dtype(
+    [(direction + end, float) for direction in "xy" for end in ENDS]
+    + [("kind", object), ("warning", object), ("text", object), ("on_line", bool)]
+)
 
-PANELS_PER_FIGURE = 6
-_MOST_FIGURES_PER_CHART = 6
+PANELS_PER_FIGURE, _MOST_PANELS = 6, 36
 
 
 @dataclass(frozen=True)
@@ -56,20 +62,16 @@ class Axis:
     """For wear, the range that the panel's device was fitted over."""
 
 
-@dataclass(frozen=True)
-class Curve:
-    """Points of one style, as `points_of` gives them, in the order in which the line joins them."""
+class Curve(NamedTuple):
+    """Points of one style, in the order in which the line joins them. The legend has its name."""
 
-    points: pd.DataFrame
+    points: Points
     style: Style
     name: str = ""
     widens_axes: bool = True
-    is_band: bool = False
-    """Whether its intervals are filled as one band, with its name at the end."""
 
 
-@dataclass(frozen=True)
-class Panel:
+class Panel(NamedTuple):
     """The contents of one Matplotlib Axes."""
 
     heading: str
@@ -84,12 +86,12 @@ class Chart:
 
     name: str
     panels: Sequence[Panel]
-    entries: Sequence[Entry]
-    """The legend, without the lines that explain kinds of marks, which the drawing adds."""
     heading: str = ""
     """The title, unless `look` has one."""
+    notes: Sequence[Entry] = ()
+    """Lines for the legend, beside the names of the curves and the kinds of marks."""
     look: Look = field(default_factory=Look)
-    decorate: Callable[[Axes], list[Entry]] = lambda axes: []
+    decorate: Callable[[Axes], list[Entry]] | None = None
     """Adds to each panel once its range is set, and returns lines for the legend."""
     stacked: bool = False
     """Whether each panel needs the figure's whole width."""
@@ -98,51 +100,46 @@ class Chart:
 
     def pages(self) -> Iterator["Chart"]:
         """Cut a chart of many panels into several figures."""
-        panels, heading = spread(self.panels, PANELS_PER_FIGURE * _MOST_FIGURES_PER_CHART), ""
-        if len(panels) < len(self.panels):
-            heading = f"\n{len(panels)} of {len(self.panels):,} settings are drawn"
-        look = replace(self.look, title=self.look.title and self.look.title + heading)
-        starts = range(0, len(panels), PANELS_PER_FIGURE)
-        for number, start in enumerate(starts, start=1):
-            yield replace(
-                self,
-                name=self.name if len(starts) == 1 else f"{self.name}-{number}",
-                panels=panels[start : start + PANELS_PER_FIGURE],
-                heading=(self.heading + heading).strip(),
-                look=look,
-            )
+        panels = spread(self.panels, _MOST_PANELS)
+        note = f"\n{len(panels)} of {len(self.panels):,} settings are drawn"
+        note *= len(panels) < len(self.panels)
+        look = replace(self.look, title=self.look.title and self.look.title + note)
+        whole = replace(self, heading=(self.heading + note).strip(), look=look)
+        for number, start in enumerate(range(0, len(panels), PANELS_PER_FIGURE), start=1):
+            name = f"{self.name}-{number}" if len(panels) > PANELS_PER_FIGURE else self.name
+            yield replace(whole, name=name, panels=panels[start:][:PANELS_PER_FIGURE])
 
 
-def points_of(table: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
-    """Return where each row stands, under the row's own index.
+def line_through(xs: ArrayLike, ys: ArrayLike) -> Points:
+    """Return the points of a line that is no estimate, such as a limit. A NaN breaks the line."""
+    points = np.empty(np.size(xs), _POINT)
+    points[["kind", "warning", "text", "on_line"]] = ("line", "", "", True)
+    for end in ENDS:
+        points["x" + end], points["y" + end] = xs, ys
+    return points
 
-    The columns are `x` and `y`, each with `_low` and `_high`; `kind`, which chooses the marker;
-    `warning`; `on_line`; and a `text` to write above the point. An error rate of zero stands at
-    its upper limit.
-    """
-    estimator = np.asarray(table.get("estimator", ""), object)
-    kind = np.where((estimator == "rare-event") | (estimator == "analytic"), estimator, "estimate")
-    places = {}
-    for axis, column, limit in (("x", x, "limit across"), ("y", y, "limit")):
+
+def points_of(table: pd.DataFrame, x: str, y: str) -> Points:
+    """Return a point for each row. An error rate of zero, or a bounded value, is at its bound."""
+    points = line_through(numbers(table, x), numbers(table, y))
+    points["kind"] = texts(table, "estimator").replace(["", "monte-carlo"], "estimate")
+    points["warning"] = texts(table, "warning")
+    for direction, column in (("x", x), ("y", y)):
         value, low, high = (numbers(table, column + end).to_numpy() for end in ENDS)
-        is_limit = (value == 0) & (high > 0) & is_error_rate(column)
-        kind = np.where(is_limit, limit, kind)
-        places[axis] = value = np.where(is_limit, high, np.where(np.isinf(value), np.nan, value))
-        places[f"{axis}_low"] = np.where(is_limit | np.isnan(low), value, low)
-        places[f"{axis}_high"] = np.where(np.isnan(high), value, high)
-    cells = table.get("warning", pd.Series("", table.index))
-    warning = ["" if pd.isna(cell) else str(cell) for cell in cells]
-    marks = {"kind": kind, "warning": warning, "on_line": True, "text": ""}
-    return pd.DataFrame(places | marks, table.index)
+        is_clean = (value == 0) & is_error_rate(column)
+        for kind, is_so, bound in (
+            ("at most", np.isnan(value), high),
+            ("at least", np.isnan(value), low),
+            ("no errors", is_clean, high),
+        ):
+            is_so = is_so & (bound > 0)
+            points["kind"][is_so], points[direction][is_so] = f"{kind} {direction}", bound[is_so]
+        points[f"{direction}_low"] = np.fmin(np.where(is_clean, np.nan, low), points[direction])
+        points[f"{direction}_high"] = np.fmax(high, points[direction])
+    return points
 
 
 def fitted_wear(rows: pd.DataFrame) -> tuple[float, ...]:
     """Return the range of wear that the rows' devices were fitted over, if they have just one."""
     ranges = rows.reindex(columns=FITTED_CYCLES).dropna().drop_duplicates()
     return tuple(ranges.iloc[0]) if len(ranges) == 1 else ()
-
-
-def line_through(xs: ArrayLike, ys: ArrayLike) -> pd.DataFrame:
-    """Return the points of a line that is no estimate, such as a limit. A NaN breaks the line."""
-    table = pd.DataFrame({"x": np.asarray(xs, float), "y": np.asarray(ys, float)})
-    return points_of(table, "x", "y").assign(kind="line")

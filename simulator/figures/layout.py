@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -18,6 +19,7 @@ from rankflash.simulator.figures import style
 from rankflash.simulator.figures.chart import Chart, Entry
 from rankflash.simulator.figures.drawing import draw_panels, size_in
 from rankflash.simulator.figures.style import GREY, NARROW_IN, Style
+from rankflash.simulator.results.output_files import write_file
 
 _MOST_ENTRIES = 150
 _SAMPLE_EMS = 3.3  # a legend's sample, with the space on both sides
@@ -34,7 +36,7 @@ def chart_figure(chart: Chart, figure: Figure | None = None) -> Figure:
     down = math.ceil(count / across)
     height = min(3.5, 0.45 * width / across + (1.4 if width >= NARROW_IN else 1.2))
     if names := chart.panels[0].y.categories:
-        height = min(30, 0.9 + len(names) * max(0.36, 0.1 * len(chart.entries) + 0.15))
+        height = min(30, 0.9 + len(names) * max(0.36, 0.1 * len(chart.panels[0].curves) + 0.15))
     elif chart.heights:
         height = sum(chart.heights) / down
     elif across == 1 and down > 1:
@@ -56,6 +58,13 @@ def chart_figure(chart: Chart, figure: Figure | None = None) -> Figure:
             figure.set_figheight(down * height + _height_in(title))
         _add_legend(figure, panels[0], chart, entries)
     return figure
+
+
+def save_chart(chart: Chart, stem: Path) -> None:
+    """Save a chart as `stem`.png and so on, in each of its formats."""
+    figure = chart_figure(chart)
+    for suffix in chart.look.formats:
+        write_file(Path(f"{stem}.{suffix}"), style.figure_bytes(figure, suffix))
 
 
 def draw_on(axes: Axes, chart: Chart) -> None:

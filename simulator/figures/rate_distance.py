@@ -1,9 +1,8 @@
 """Rate against distance: the best bounds, each family's codes, and the user's own."""
 
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
+from rankflash.simulator.figures.chart import Axis, Chart, Curve, Panel, line_through
 from rankflash.simulator.figures.style import Style, series_style
 
 _BOUNDS: dict[str, Style] = {
@@ -15,24 +14,18 @@ _HOLLOW: Style = {"markerfacecolor": "none", "linewidth": 0.9}  # two families m
 _OWN: Style = {"linestyle": "none", "markersize": 7, "markeredgecolor": "black"}
 
 
-def draw_rates(figure: Figure, table: pd.DataFrame, metric: str) -> None:
-    """Draw a panel for each `n` and `r` of a table that has the columns of `RatePoint` too."""
-    names = list(table.loc[table["kind"] != "bound", "name"].unique())
-    panels, handles = table.groupby(["n", "r"], sort=False), {}
-    for axes, ((n, r), panel) in zip(
-        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
-    ):
+def rate_chart(table: pd.DataFrame, metric: str) -> Chart:
+    """Chart a panel for each `n` and `r` of a table that has the columns of `RatePoint` too."""
+    names, panels = list(table.loc[table["kind"] != "bound", "name"].unique()), []
+    for (n, r), panel in table.groupby(["n", "r"], sort=False):
+        curves = []
         for (kind, name), rows in panel.groupby(["kind", "name"], sort=False):
-            if kind == "bound":
-                style = _BOUNDS[str(name)]
-            else:
-                style = series_style(names.index(name)) | (_OWN if kind == "own" else _HOLLOW)
-            (handles[kind, name],) = axes.plot(
-                rows["d"], rows["bits_per_cell"], clip_on=False, **style
+            look = _OWN if kind == "own" else _HOLLOW
+            style = (
+                _BOUNDS[str(name)] if kind == "bound" else series_style(names.index(name)) | look
             )
-        axes.set(xlabel=f"Proven {metric.capitalize()} distance d", ylabel="Bits per cell")
-        axes.set(title=f"n = {n}, r = {r}", ylim=(0, None))
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    labels = [str(name).replace("$", r"\$") for _, name in handles]
-    columns = 3 + 2 * (len(panels) > 1)
-    figure.legend(handles.values(), labels, loc="outside lower center", ncols=columns)
+            curves.append(Curve(line_through(rows["d"], rows["bits_per_cell"]), style, str(name)))
+        x = Axis("d", f"Proven {metric.capitalize()} distance d", "linear", range_group=f"{n} {r}")
+        y = Axis("rate_bound", "Bits per cell", "linear", range_group=f"{n} {r}")
+        panels.append(Panel(f"n = {n}, r = {r}", x, y, curves))
+    return Chart("rate-distance", panels)

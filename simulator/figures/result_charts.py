@@ -1,46 +1,26 @@
 """Charts of one column of results against another, and those that a table calls for."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rankflash.simulator.figures import chart
-from rankflash.simulator.figures.chart import Axis, Chart, Curve, Panel, line_through, points_of
+from rankflash.simulator.figures.chart import Axis, Chart, Curve, Panel, Points
 from rankflash.simulator.figures.style import COLOURS, GREY, LINES, Style, series_style
 from rankflash.simulator.results import columns, series
 from rankflash.simulator.results.columns import Row, numbers, short_name
 
-
-class Companion(NamedTuple):
-    """A thin line of another `column` beside each curve of `y`, in the curve's colour."""
-
-    y: str
-    column: str
-    text: str
-    """Its line in the legend."""
-    is_limit: bool
-    """Whether it is drawn only with `limit = true`."""
-    dashes: tuple[float, ...] = (4, 2)
-
-    @property
-    def style(self) -> Style:
-        return {"linestyle": (0, self.dashes), "linewidth": 0.9, "gid": "reference"}
-
-
-COMPANIONS = (
-    Companion("bler", "bler_limit", "converse bound", is_limit=True),
-    Companion("bler", "union_bound", "union bound", is_limit=True, dashes=(5, 1.5, 1, 1.5)),
-    Companion("bler", "floor_bler", "error floor", is_limit=False, dashes=(1, 1.5)),
-    Companion("uber", "uber_limit", "converse bound", is_limit=True),
-    Companion("bits_per_cell", "rate_limit", "converse bound", is_limit=True),
-    Companion("information", "bits_per_cell", "the code's own rate", is_limit=False),
-    Companion("rate_limit", "bits_per_cell", "the code's own rate", is_limit=False),
-)
-LIMITS = tuple(dict.fromkeys(each.y for each in COMPANIONS if each.is_limit))
-"""The y axes on which `limit = true` draws a line."""
+# By the column on the y axis: the columns that are drawn as thin lines beside each of its curves.
+LIMITS = {
+    "bler": {"bler_limit": "converse bound", "union_bound": "union bound"},
+    "uber": {"uber_limit": "converse bound"},
+    "bits_per_cell": {"rate_limit": "converse bound"},
+}
+"""These need `limit = true`."""
+_COMPANIONS = {y: {"bits_per_cell": "the code's own rate"} for y in ("information", "rate_limit")}
+_COMPANIONS["bler"] = {"floor_bler": "error floor"}
+_DASHES = {"union_bound": (5, 1.5, 1, 1.5), "floor_bler": (1, 1.5)}
 
 _DENSE: Style = {"markersize": 2, "linewidth": 0.8}
 _OVERLAY_MARKERS = ("+", "1", "2", "3", "4", "*")
@@ -59,58 +39,48 @@ def result_chart(
     overlay: Sequence[Row] = (),
 ) -> Chart:
     """Chart `y` against `x`: as curves, or as a dot plot on its side if `x` is not a number."""
-    # Distances in different metrics must not share an axis.
-    is_stated = "metric" in table and table["metric"].notna().all()
-    metric = ["metric"] if is_stated else ["family", "code.metric"]
-    by_metric = metric if "d" in (short_name(x), short_name(y)) else []
-    panel = [*panel, *series.distinguishing_columns(table, by_metric, panel)]
-    groups, along = series.curves_of(table, x, group, panel), series.path_column(table, x)
-    table = table.assign(curve=_numbered(groups))
-    categories = _categories(table, x)
-    points = _dots(table, categories, y) if categories else _joined(table, x, y, along, panel)
-    no_line = {"linestyle": "none"} if categories else {}
-    entries = [(name, series_style(k) | no_line) for k, name in enumerate(groups)]
-    companions = [each for each in COMPANIONS if each.y == y and (limit or not each.is_limit)]
-    companions = [each for each in companions if numbers(table, each.column).notna().any()]
+    if "d" in (short_name(x), short_name(y)):  # distances in different metrics share no axis
+        is_stated = columns.texts(table, "metric").all()
+        metric = ["metric"] if is_stated else ["family", "code.metric"]
+        panel = [*panel, *series.distinguishing_columns(table, metric, panel)]
+    groups, settings = series.curves_of(table, x, group, panel), series.settings_of(table, panel)
+    table = table.assign(curve=series.by_row(groups), panel=series.by_row(settings))
+    styles = {name: series_style(k) for k, name in enumerate(groups)}
+    if categories := _categories(table, x):
+        points, look = _dots(table, categories, [*groups], y), {"linestyle": "none"}
+    else:
+        table, points = _joined(table, x, y)
+        is_dense = table.groupby(["panel", "curve"]).size().max() > _MOST_MARKERS_ON_CURVE
+        look = _DENSE if is_dense else {}
+    members = table.groupby(["panel", "curve"]).indices
+    companions = _COMPANIONS.get(y, {}) | (LIMITS[y] if limit else {})
+    companions = {c: text for c, text in companions.items() if (numbers(table, c) > 0).any()}
     overlaid, panels = list(_overlay_curves(overlay, x, y)), []
-    for setting, rows in series.settings_of(table, panel).items():
-        curves = []
-        for number in np.unique(rows["curve"]):
-            own = points[points.index.isin(rows.index[rows["curve"] == number])]
-            name, style = entries[number]
-            is_dense = len(own) > _MOST_MARKERS_ON_CURVE and not categories
-            curves.append(Curve(own, style | _DENSE if is_dense else style, name))
-        if along != x and not categories:
-            curves[0] = _with_steps_named(curves[0], table, along)
-        curves += [
-            _companion_line(curve, each, table, bool(categories))
-            for each in companions
-            for curve in curves
-        ]
-        across, up = (_axis(each, table, rows, by_metric) for each in (x, y))
+    for setting, rows in settings.items():
+        own = {name: members[setting, name] for name in groups if (setting, name) in members}
+        curves = [Curve(points[at], styles[name] | look, name) for name, at in own.items()]
+        for column in companions:
+            values, style = numbers(table, column).to_numpy(), _thin(column, bool(categories))
+            for name, at in own.items():
+                line = _companion(points[at], values[at], bool(categories))
+                mark = {"marker": "_", "markersize": 9} if len(line) == 1 else {}
+                mark |= style | {"color": styles[name]["color"]}
+                curves.append(Curve(line, mark, widens_axes=not columns.is_error_rate(y)))
+        across, up = _axis(x, rows), _axis(y, rows)
         if categories:
             across, up = up, Axis(x, "", categories=tuple(categories))
         panels.append(Panel(setting, across, up, curves + overlaid))
-    for each in companions:
-        entries.append((each.text, GREY | ({"marker": "|"} if categories else each.style)))
-    entries += [(curve.name, curve.style) for curve in overlaid]
+    notes = [(text, GREY | _thin(column, bool(categories))) for column, text in companions.items()]
     name = f"{short_name(y)}-vs-{short_name(x)}"
-    return Chart(name, panels, entries, heading, stacked=bool(categories))
+    return Chart(name, panels, heading, notes, stacked=bool(categories))
 
 
-def _axis(column: str, table: pd.DataFrame, rows: pd.DataFrame, by_metric: list[str]) -> Axis:
-    """Return the axis of the panel that shows `rows` of the table."""
-    if short_name(column) == "d":
-        metric = columns.setting_text(rows.iloc[0], by_metric)
-        return Axis(column, columns.axis_name(column, rows), range_group=metric)
-    name = columns.axis_name(column, table)
-    if column == columns.WEAR:
-        return Axis(column, name, fitted=chart.fitted_wear(rows))
-    return Axis(column, name, "linear" if column in columns.SIDE_AXES else None)
-
-
-def _numbered(groups: series.Groups) -> pd.Series:
-    return pd.Series({row: k for k, rows in enumerate(groups.values()) for row in rows.index})
+def _axis(column: str, rows: pd.DataFrame) -> Axis:
+    fitted = chart.fitted_wear(rows) if column in (columns.WEAR, "endurance") else ()
+    is_linear = column in columns.SIDE_AXES
+    return Axis(
+        column, columns.axis_name(column, rows), "linear" if is_linear else None, fitted=fitted
+    )
 
 
 def _categories(table: pd.DataFrame, x: str) -> series.Groups:
@@ -120,43 +90,43 @@ def _categories(table: pd.DataFrame, x: str) -> series.Groups:
     return {} if columns.is_numeric(table, x) else series.settings_of(table, [x])
 
 
-def _dots(table: pd.DataFrame, categories: series.Groups, y: str) -> pd.DataFrame:
+def _dots(table: pd.DataFrame, categories: series.Groups, curves: list[str], y: str) -> Points:
     """Return the points of a dot plot, in which each curve keeps a little apart on each line."""
-    last = table["curve"].max()
-    heights = _numbered(categories) + (table["curve"] - last / 2) * min(0.2, 0.6 / (last + 1))
-    return points_of(table.assign(height=heights), y, "height").assign(on_line=False)
+    aside = (table["curve"].map(curves.index) - (len(curves) - 1) / 2) * min(0.2, 0.6 / len(curves))
+    heights = series.by_row(categories).map([*categories].index) + aside
+    return chart.points_of(table.assign(height=heights), y, "height")
 
 
-def _joined(table: pd.DataFrame, x: str, y: str, along: str, panel: list[str]) -> pd.DataFrame:
-    """Return the points in the order of their sweep. The line takes the best estimate at each."""
-    points = points_of(table, x, y)
-    is_estimate = points["y"].notna() & ~points["kind"].isin(["limit", "limit across"])
+def _joined(table: pd.DataFrame, x: str, y: str) -> tuple[pd.DataFrame, Points]:
+    """Return the rows and points in the order of their sweep. The line takes the best at each."""
+    along = series.path_column(table, x)
+    table = table.loc[numbers(table, along).sort_values(kind="stable").index]
+    points, steps = chart.points_of(table, x, y), numbers(table, along)
+    is_estimate = np.isfinite(points["y"]) & np.isin(
+        points["kind"], ["estimate", "rare-event", "analytic"]
+    )
     ranked = table.assign(bler_high=numbers(table, "bler_high").where(is_estimate))
-    best = series.best_estimates(ranked, ["curve", *panel, along])
-    steps = numbers(table, along)
+    best = series.best_estimates(ranked, ["curve", "panel", along])
     is_apart = steps.isna() | (steps.eq(0) & (along in columns.SPECIAL_ZEROS))
-    points["on_line"] = points.index.isin(best.index) & ~is_apart
-    return points.loc[steps.sort_values(kind="stable").index]
+    points["on_line"] = table.index.isin(best.index) & ~is_apart
+    if along != x:  # both axes are measured, so say at a few points what the sweep behind them is
+        first = table[points["on_line"]].groupby("panel")["curve"].transform("first")
+        for rows in series.split(table[table["curve"].eq(first)], ["panel"]):
+            for row in series.spread(list(rows.index), 4):
+                points["text"][table.index == row] = columns.setting_text(table.loc[row], [along])
+    return table, points
 
 
-def _with_steps_named(curve: Curve, table: pd.DataFrame, along: str) -> Curve:
-    """Where both axes are measured, say at a few points what the sweep behind them is."""
-    named = series.spread(list(curve.points.index[curve.points["on_line"]]), 4)
-    texts = [columns.setting_text(table.loc[i], [along]) * (i in named) for i in curve.points.index]
-    return replace(curve, points=curve.points.assign(text=texts))
+def _thin(column: str, is_dot_plot: bool) -> Style:
+    if is_dot_plot:
+        return {"linestyle": "none", "marker": "|", "markersize": 9, "gid": "reference"}
+    return {"linestyle": (0, _DASHES.get(column, (4, 2))), "linewidth": 0.9, "gid": "reference"}
 
 
-def _companion_line(
-    curve: Curve, companion: Companion, table: pd.DataFrame, is_dot_plot: bool
-) -> Curve:
-    values = numbers(table, companion.column)
-    own = curve.points.assign(value=values.where(values > 0)).dropna(subset=["x", "y", "value"])
-    own = own.sort_values("x")
-    style = companion.style | {"color": curve.style["color"]}
-    if is_dot_plot or len(own) == 1:
-        style |= {"linestyle": "none", "marker": "|" if is_dot_plot else "_", "markersize": 9}
-    points = line_through(*(own[c] for c in (("value", "y") if is_dot_plot else ("x", "value"))))
-    return Curve(points, style, widens_axes=not columns.is_error_rate(companion.y))
+def _companion(points: Points, values: np.ndarray, is_dot_plot: bool) -> Points:
+    known = (values > 0) & np.isfinite(points["x"] + points["y"])
+    xs, ys = (values, points["y"]) if is_dot_plot else (points["x"], values)
+    return chart.line_through(xs[known], ys[known])
 
 
 def _overlay_curves(overlay: Sequence[Row], x: str, y: str) -> Iterator[Curve]:
@@ -166,39 +136,47 @@ def _overlay_curves(overlay: Sequence[Row], x: str, y: str) -> Iterator[Curve]:
         style: Style = {"color": ("0.1", "0.55")[k // 4 % 2], "linestyle": LINES[k % 4]}
         style |= {"linewidth": 1, "gid": "bound", "marker": "_" * (len(rows) == 1)}
         rows = rows.sort_values(x)
-        yield Curve(line_through(rows[x], rows[y]), style, rows["label"].iloc[0], widens_axes=False)
+        yield Curve(
+            chart.line_through(rows[x], rows[y]), style, rows["label"].iloc[0], widens_axes=False
+        )
     for k, rows in enumerate(series.split(table[table["style"] != "line"], ["label"])):
         round_, marker = divmod(k, len(_OVERLAY_MARKERS))
         style = GREY | {"color": series_style(round_ - 1)["color"], "markersize": 8, "zorder": 3}
         style |= {"marker": _OVERLAY_MARKERS[marker], "gid": "overlay"}
-        yield Curve(points_of(rows, x, y), style, rows["label"].iloc[0])
+        yield Curve(chart.points_of(rows, x, y), style, rows["label"].iloc[0])
 
 
 def default_charts(table: pd.DataFrame, title: str, is_solve: bool = False) -> Iterator[Chart]:
     """Yield the charts of a run whose config asks for none."""
     yield from charts_of("bler", table, title)
-    is_rewritten = numbers(table, "writes_per_erase").notna()
-    rewrites = table[is_rewritten]
+    rewrites = table[numbers(table, "writes_per_erase").notna()]
     yield from charts_of("writes_per_erase", rewrites, title)
-    # A solve tries each gap at another wear, so its gaps make no curve.
-    if len(rewrites) and not is_solve and "workload.gap" in series.swept_conditions(rewrites):
-        yield _arranged(rewrites, "writes_per_erase", "bler", title)
-    served = table[numbers(table, "erases_per_block").notna() & ~is_rewritten]
-    yield from charts_of("erases_per_block", served, title)
-    driven = table[numbers(table, "write_amplification").notna()]
-    yield from charts_of("write_amplification", driven, title) if not is_solve else ()
-    limited = table[numbers(table, "bits_below_limit").notna()]
-    if len(limited) and series.swept_key(limited):
-        yield from charts_of("bits_below_limit", limited, title)
+    yield from charts_of("erases_per_block", table.drop(rewrites.index), title)
+    if not is_solve:  # which tries each gap and each drive at another wear, so they make no curve
+        yield from charts_of("write_amplification", table, title)
+        if "workload.gap" in series.swept_conditions(rewrites):
+            yield _arranged(rewrites, "writes_per_erase", "bler", title)
+    if series.swept_key(table[numbers(table, "bits_below_limit").notna()]):
+        yield from charts_of("bits_below_limit", table, title)
 
 
 def charts_of(y: str, table: pd.DataFrame, title: str) -> Iterator[Chart]:
     """Chart every row. Those that lack the best x, as another model's do, get the next best."""
+    table = without_idle_drives(table[numbers(table, y).notna() | (y == "bler")], y)
     while len(table):
         x = default_x(table)
         has_x = table[x].notna() | (x == "code")
         yield _arranged(table[has_x], x, y, title)
         table = table[~has_x]
+
+
+def without_idle_drives(table: pd.DataFrame, y: str) -> pd.DataFrame:
+    """Keep one row of those that differ only in their drive, if no drive changes `y`."""
+    keys = series.varying_columns(table, (c for c in table.columns if c.startswith("drive.")))
+    others = [c for c in table.columns if columns.is_setting(c) and c not in keys] + ["estimator"]
+    if not keys or series.distinguishing_columns(table, [y], others):
+        return table
+    return table[~series.group_numbers(table, others).duplicated()].drop(columns=keys)
 
 
 def default_x(table: pd.DataFrame) -> str:

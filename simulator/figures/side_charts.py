@@ -19,7 +19,7 @@ _MOVEMENTS = {
     "translocations": ("translocations", "words", "Translocations in a word"),
     "shifts": ("shift", "cells", "Rank read \N{MINUS SIGN} rank stored (+ is charge lost)"),
 }
-_DOTS = GREY | {"marker": ".", "markersize": 2}
+_DOTS = {"linestyle": "none", "marker": ".", "markersize": 2}
 _MOST_SETTINGS = 4
 _FEWEST_CELLS_ON_LINE = 4
 _MOST_CELLS = 128
@@ -99,27 +99,23 @@ def _levels(codes: series.Groups, histograms: pd.DataFrame) -> Chart:
     }
     table = pd.concat(codes.values())
     varying, panels = other_conditions(table), []
-    styles: dict[str, Style] = {
-        setting: {"color": COLOURS[k % len(COLOURS)], "linestyle": LINES[k % len(LINES)]}
-        for k, setting in enumerate(series.settings_of(table, varying))
-    }
+    order = list(series.settings_of(table, varying))
     for name, rows in codes.items():
         curves, settings = [], series.settings_of(rows, varying)
         densities = [_densities(_rows_in(histograms, row)) for row in settings.values()]
         for setting, bins in zip(settings, densities, strict=True):
+            number = order.index(setting)
             # With one setting, colour is free to tell overlapping ranks apart.
-            by_rank = bins.groupby(bins["rank"].map(lambda rank: series_style(int(rank))["color"]))
-            for colour, own in [(styles[setting]["color"], bins)] if varying else by_rank:
-                line, dots = (style | {"color": colour} for style in (styles[setting], _DOTS))
-                curves.append(Curve(line_through(own["level"], own["joined"]), line))
-                curves.append(Curve(line_through(own["level"], own["sparse"]), dots))
+            for colour, own in [(number, bins)] if varying else bins.groupby("rank"):
+                style = series_style(int(colour)) | {"marker": "", "linestyle": LINES[number % 4]}
+                curves.append(Curve(line_through(own["level"], own["joined"]), style, setting))
+                curves.append(Curve(line_through(own["level"], own["sparse"]), style | _DOTS))
         top = max(bins[["joined", "sparse"]].max().max() for bins in densities)
         curves += _rank_names(densities[0], top, coloured=not varying)
         x = Axis("level", axis_name("level", rows), "linear", range_group=name)
         panels.append(Panel(name, x, Axis("density", axis_name("density", rows), "log"), curves))
-    entries = [*styles.items(), ("sparse bins", GREY | {"marker": "."})]
     heading = titled("Levels read, by the rank stored", table)
-    return Chart("levels", panels, entries, heading, stacked=True)
+    return Chart("levels", panels, heading, [("sparse bins", GREY | {"marker": "."})], stacked=True)
 
 
 def _densities(bins: pd.DataFrame) -> pd.DataFrame:
@@ -144,26 +140,25 @@ def _rank_names(bins: pd.DataFrame, top: float, coloured: bool) -> Iterator[Curv
     middles = (sums["moment"] / sums["cells"]).loc[spread(list(sums.index), 16)]
     room = np.abs(np.diff(middles)).min(initial=np.inf) / (np.ptp(bins["level"].dropna()) or 1)
     for rank, middle in zip(middles.index, middles, strict=True) if room > 0.025 else ():
-        name = f"{'rank ' if room > 0.09 else ''}{rank:.0f}"
-        style = GREY | {"color": series_style(int(rank))["color"] if coloured else "black"}
-        yield Curve(line_through([middle], [top]).assign(text=name), style)
+        points = line_through([middle], [top])
+        points["text"] = f"{'rank ' if room > 0.09 else ''}{rank:.0f}"
+        yield Curve(points, {"color": series_style(int(rank))["color"] if coloured else "black"})
 
 
 def _movement_charts(run: SavedRun, code: str, rows: pd.DataFrame) -> Iterator[Chart]:
     """Chart how many translocations a word has, and how many ranks a cell has moved."""
     settings, panels = series.settings_of(rows, other_conditions(rows)), []
-    entries = [(setting, series_style(index)) for index, setting in enumerate(settings)]
     for name, (key, counted, label) in _MOVEMENTS.items():
         if (table := _rows_in(run.read_table(name), rows)).empty:
             return
         curves, steps = [], np.arange(table[key].min(), table[key].max() + 1)
-        for setting, style in entries:
-            counts = _rows_in(table, settings[setting]).groupby(key)[counted].sum().reindex(steps)
+        for index, (setting, row) in enumerate(settings.items()):
+            counts = _rows_in(table, row).groupby(key)[counted].sum().reindex(steps)
             shares = counts.replace(0, np.nan) / counts.sum()
-            curves.append(Curve(line_through(steps, shares), style))
+            curves.append(Curve(line_through(steps, shares), series_style(index), setting))
         axes = Axis(key, label, "linear"), Axis("share", f"Share of {counted}", "log")
         panels.append(Panel("", *axes, curves))
-    yield Chart("translocations", panels, entries, titled(code, rows))
+    yield Chart("translocations", panels, titled(code, rows))
 
 
 def _charge_charts(run: SavedRun) -> Iterator[Chart]:
@@ -182,31 +177,28 @@ def _charge_charts(run: SavedRun) -> Iterator[Chart]:
     table = charges.assign(x=charges["write"] + charges["cell"].map(aside)).dropna(subset="x")
     paths = pd.concat([table, pd.DataFrame({"cell": shown})]).sort_values(["cell", "write"])
     curves = [Curve(line_through(paths["x"], paths["level"]), {"color": "0.75", "linewidth": 0.4})]
-    for rank in sorted(table["rank"].unique()):
-        own = table[table["rank"] == rank]
+    for rank, own in (ranks := table.groupby("rank")):
         style = series_style(int(rank)) | {"linestyle": "none", "markersize": 3}
-        curves.append(Curve(points_of(own, "x", "level"), style, f"rank {rank}"))
-    entries = [(curve.name, curve.style) for curve in curves if len(curves) <= 17]
+        name = f"rank {rank}" * (len(ranks) <= _MOST_RANKS)
+        curves.append(Curve(points_of(own, "x", "level"), style, name))
     erase = line_through([table["write"].max() + 1] * 2, table["level"].quantile([0, 1]))
-    curves.append(Curve(erase, {"color": "black", "linestyle": "--", "linewidth": 1}))
-    entries.append(("erase", curves[-1].style))
-    if len(shown) < len(cells):
-        entries.append((f"{len(shown)} of {len(cells):,} cells are drawn", GREY))
+    curves.append(Curve(erase, {"color": "black", "linestyle": "--", "linewidth": 1}, "erase"))
+    notes = [(f"{len(shown)} of {len(cells):,} cells are drawn", GREY)] * (len(shown) < len(cells))
     x, y = (Axis(each, axis_name(each, row), "linear") for each in ("write", "level"))
     heading = titled(f"One word's cells up to the erase: {code}", row)
-    yield Chart("charges", [Panel("", x, y, curves)], entries, heading)
+    yield Chart("charges", [Panel("", x, y, curves)], heading, notes)
 
 
 def timeline_charts(run: SavedRun) -> Iterator[Chart]:
     """Chart the last point of each kind of workload, programming and read."""
     moments = run.read_table("timeline")
-    rows = _rows_in(series.with_names(run.results), moments)
+    rows = _rows_in(run.results, moments)
     kinds = split(rows, ["workload.kind", "channel.preset", "ranks", "programming", "placement"])
     for alike in spread(kinds, _MOST_CHARTS):
         row = alike[alike["code"] == alike["code"].iloc[0]][-1:]
         own = moments[moments["point"] == row["point"].iloc[0]].dropna(axis="columns", how="all")
         if "cells" in own:
-            yield _timeline(own, row, row["name"].iloc[0])
+            yield _timeline(own, row, row["code"].iloc[0])
 
 
 def _timeline(moments: pd.DataFrame, row: pd.DataFrame, code: str) -> Chart:
@@ -227,12 +219,9 @@ def _timeline(moments: pd.DataFrame, row: pd.DataFrame, code: str) -> Chart:
     ]
     is_fixed = row.iloc[0].get("programming") == "fixed"
     band = f"{1 - 2 * TAIL_SHARE:.1%} of its cells" if is_fixed else "its range in a median word"
-    entries = [(f"a rank's mean, and {band}", _BAND)]
-    if "voltage_1" in moments:
-        entries.append(("read voltage of a median word", _VOLTAGE))
-    entries.append((f"from {seen}", GREY))
+    notes = [(f"a rank's mean, and {band}", _BAND), (f"from {seen}", GREY)]
     heading = titled(f"One block over time: {code}", row)
-    return Chart("timeline", panels, entries, heading, stacked=True, heights=(3.2, 1.6, 1.0))
+    return Chart("timeline", panels, heading, notes, stacked=True, heights=(3.2, 1.6, 1.0))
 
 
 def _rank_bands(moments: pd.DataFrame) -> Iterator[Curve]:
@@ -240,11 +229,15 @@ def _rank_bands(moments: pd.DataFrame) -> Iterator[Curve]:
     time = moments["time"]
     ranks = sorted(int(name.removeprefix("mean_")) for name in moments.filter(like="mean_").columns)
     for rank in ranks if len(ranks) <= _MOST_RANKS else spread(ranks, 7):
-        ends = {f"y_{end}": numbers(moments, f"{end}_{rank}").to_numpy() for end in ("low", "high")}
-        points = line_through(time, moments[f"mean_{rank}"]).assign(**ends)
-        yield Curve(points, {"color": series_style(rank)["color"]}, f"rank {rank}", is_band=True)
+        points = line_through(time, moments[f"mean_{rank}"])
+        points["y_low"], points["y_high"] = (
+            numbers(moments, f"{e}_{rank}") for e in ("low", "high")
+        )
+        points["kind"] = "band"
+        points["text"][np.flatnonzero(np.isfinite(points["y"]))[-1]] = f"rank {rank}"
+        yield Curve(points, {"color": series_style(rank)["color"]})
     for name in moments.filter(like="voltage_") if len(ranks) <= _MOST_RANKS else ():
-        yield Curve(line_through(time, moments[name]), _VOLTAGE)
+        yield Curve(line_through(time, moments[name]), _VOLTAGE, "read voltage of a median word")
 
 
 def _event_bars(moments: pd.DataFrame) -> Iterator[Curve]:
@@ -254,4 +247,4 @@ def _event_bars(moments: pd.DataFrame) -> Iterator[Curve]:
         reach = np.where(counts, 0.08 + 0.3 * counts / max(counts.max(), 1), np.nan)
         heights = lane + np.outer(reach, [-1, 1, np.nan]).ravel()
         style = {"color": COLOURS[lane], "linewidth": 2.2, "solid_capstyle": "butt"}
-        yield Curve(line_through(moments["time"].repeat(3), heights), style, name)
+        yield Curve(line_through(moments["time"].repeat(3), heights), style)

@@ -61,14 +61,18 @@ _NARROW_SETTINGS: dict[Any, Any] = {
 }
 # Matplotlib's default is Type 3 fonts, which IEEE and ACM refuse. Type 42 is TrueType.
 _TRUETYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
-_NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_OPTIONS: dict[str, Any] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},  # a third quicker than 6, and a twelfth larger
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
 
 
-def series_style(index: int) -> Style:
+def series_style(index: int, marker: int | None = None) -> Style:
     """Return a colour, marker and line that tell curves apart, in grey print too."""
     return {
         "color": COLOURS[index % len(COLOURS)],
-        "marker": MARKERS[index % len(MARKERS)],
+        "marker": MARKERS[(index if marker is None else marker) % len(MARKERS)],
         "linestyle": LINES[index // len(COLOURS) % len(LINES)],
     }
 
@@ -105,7 +109,7 @@ def figure_bytes(figure: Figure, suffix: str) -> bytes:
         figure.set_layout_engine(None)
     file = io.BytesIO()
     with matplotlib.rc_context(text_settings() | _TRUETYPE | {"svg.hashsalt": "rankflash"}):
-        figure.savefig(file, format=suffix, dpi=_DPI, metadata=_NO_DATE.get(suffix))
+        figure.savefig(file, format=suffix, dpi=_DPI, **_OPTIONS[suffix])
     return file.getvalue()
 
 

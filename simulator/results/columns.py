@@ -40,9 +40,9 @@ QUESTION = ("key", "target_column", "target")
 WEAR = "channel.pe_cycles"
 CONDITIONS = ("channel.", "workload.", "drive.")
 """How the columns begin whose values make a setting."""
-SPECIAL_ZEROS = {"channel.read_voltages": "perfect", "workload.scrub_hours": "never"}
-SPECIAL_ZEROS |= {"drive.reclaim_reads": "never"}
-"""Keys whose 0 turns something off, and so is not the low end of their scale."""
+SPECIAL_ZEROS = {"channel.read_voltages": "perfect read", "workload.scrub_hours": "no scrub"}
+SPECIAL_ZEROS |= {"drive.reclaim_reads": "no reclaim"}
+"""Keys whose 0 turns something off, and so is not the low end of their scale; and its name."""
 
 _TEXT = (
     *("code", "family", "decoder", "decoder_reads", "estimator", "stop", "warning", "unit"),
@@ -50,7 +50,7 @@ _TEXT = (
     *("key", "target_column", "direction", "unequal_terms"),
 )
 _READING = ("channel.read_voltages", "channel.read_placement", "channel.read_retry")
-_SELF_EXPLAINING = ("label", "model", "preset", "kind", "programming", "family", "decoder", "code")
+_SELF_EXPLAINING = ("label", "model", "preset", "kind", "programming", "family", "code")
 _MECHANISMS = ("leakage", "fast_leakers", "telegraph", "coupling", "read_disturb", "write_disturb")
 _STRESSES = (
     *("pe_cycles", "hours", "celsius", "reads", "sigma", "count", "rate", "max_shift"),
@@ -69,7 +69,7 @@ _WORDING = {
     "program_step": ("Program step ({unit})", None),
     "page": ("Page of the wordline", None),
     "valley": ("Valley (1 is next to the erased level)", None),
-    "wordline": ("Wordline", None),
+    "decoder": ("Decoder", "{} decoder"),
     "snr_db": ("SNR (dB)", "SNR {} dB"),
     "ebn0_db": ("Eb/N0 (dB)", "Eb/N0 {} dB"),
     "page_hazard": ("Page hazard (per 4 KiB)", None),
@@ -112,8 +112,6 @@ _WORDING = {
     "dwpd": ("Drive writes per day (DWPD)", None),
 } | {name: (f"{name.replace('_', ' ').capitalize()} (multiplier)", None) for name in _MECHANISMS}
 _WORDING |= {column: (name, None) for column, name in AXIS_NAMES.items()}
-_ZERO_WORDING = {"read_voltages": "perfect read", "scrub_hours": "no scrub"}
-_ZERO_WORDING |= {"reclaim_reads": "no reclaim"}
 
 
 def short_name(column: str) -> str:
@@ -190,6 +188,12 @@ def is_numeric(table: pd.DataFrame, column: str) -> bool:
 def numbers(table: pd.DataFrame, column: str) -> pd.Series:
     """Return a column as floats. It is NaN throughout if the table lacks it."""
     return table[column].astype(float) if column in table else pd.Series(float("nan"), table.index)
+
+
+def texts(table: pd.DataFrame, column: str) -> pd.Series:
+    """Return a column as text. Empty cells, and those of a column that the table lacks, are ""."""
+    cells = table[column] if column in table else pd.Series("", table.index)
+    return cells.astype(str).where(cells.notna(), "")
 
 
 def condition_columns(table: pd.DataFrame) -> list[str]:
@@ -302,7 +306,7 @@ def _phrase(row: Row | pd.Series, column: str) -> str:
     if key in _SELF_EXPLAINING:
         return str(value)
     if column in SPECIAL_ZEROS and value == 0:
-        return _ZERO_WORDING[key]
+        return SPECIAL_ZEROS[column]
     if wording := _WORDING.get(key, ("", None))[1]:
         unit = row["unit"] if pd.notna(row.get("unit")) else ""
         return wording.format(value_text(value), unit=unit).strip()

@@ -123,7 +123,7 @@ def with_derived_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _run_of(folder: Path | None, table: pd.DataFrame, description: dict[str, Any]) -> SavedRun:
-    missing: dict[str, Any] = {"point": table.index, "code": np.nan}
+    missing: dict[str, Any] = {"point": table.index, "code": ""}
     table = table.assign(**{name: cells for name, cells in missing.items() if name not in table})
     table = _typed(with_defaults(migrated_table(table, description)))
     return SavedRun(folder, with_derived_columns(_with_variants_numbered(table)), description)

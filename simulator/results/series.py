@@ -4,10 +4,9 @@ Every function takes a DataFrame with a unique index. Groups come in order of fi
 an empty cell is a value like any other, and a column that the table lacks counts as empty.
 """
 
-import math
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -24,6 +23,7 @@ from rankflash.simulator.results.columns import (
     is_numeric,
     setting_text,
     short_name,
+    texts,
 )
 
 Item = TypeVar("Item")
@@ -31,6 +31,7 @@ Groups = dict[str, pd.DataFrame]
 """The rows of each code or curve, under the name that a reader sees."""
 SAME_RATE = 1.03
 """Codes whose rates lie within this ratio are compared as equals."""
+_factorized = partial(pd.factorize, use_na_sentinel=False)
 
 
 def are_one_rate(rates: pd.Series) -> bool:
@@ -41,7 +42,7 @@ def group_numbers(table: pd.DataFrame, columns: Iterable[str]) -> pd.Series:
     """Number the rows from 0, so that those that agree in `columns` share a number."""
     found = np.zeros(len(table), np.int64)
     for column in filter(table.columns.__contains__, columns):  # quicker than groupby
-        codes, values = pd.factorize(table[column], use_na_sentinel=False)
+        codes, values = _factorized(table[column])
         found = pd.factorize(found * len(values) + codes)[0]
     return pd.Series(found, table.index)
 
@@ -53,14 +54,8 @@ def split(table: pd.DataFrame, columns: Iterable[str]) -> list[pd.DataFrame]:
 
 def records(table: pd.DataFrame) -> list[Row]:
     """Return the rows of a table, with None in the empty cells."""
-    cells = np.where(table.notna(), table.to_numpy(object), np.array(None)).tolist()
+    cells = table.to_numpy(object, na_value=None).tolist()
     return [dict(zip(table.columns, row, strict=True)) for row in cells]
-
-
-def table_of(rows: Iterable[Row], columns: Iterable[str] | None = None) -> pd.DataFrame:
-    """Return rows as a table, with NaN in the empty cells."""
-    filled = [{c: math.nan if cell is None else cell for c, cell in row.items()} for row in rows]
-    return pd.DataFrame(filled, columns=None if columns is None else list(columns))
 
 
 def spread(items: Sequence[Item], most: int) -> list[Item]:
@@ -72,7 +67,7 @@ def spread(items: Sequence[Item], most: int) -> list[Item]:
 
 def varying_columns(table: pd.DataFrame, columns: Iterable[str]) -> list[str]:
     """Return those of `columns` that hold more than one value."""
-    return [c for c in columns if c in table and table[c].nunique(dropna=False) > 1]
+    return [c for c in columns if c in table and len(_factorized(table[c])[1]) > 1]
 
 
 def distinguishing_columns(
@@ -82,18 +77,16 @@ def distinguishing_columns(
 
     A column is left out if it varies only in step with earlier ones, or with those in `given`.
     """
-    if len(table) < 2 or not (varying := varying_columns(table, columns)):
-        return []
-    kept, groups = list(given), group_numbers(table, given).max()
-    for column in varying:
-        if (finer := group_numbers(table, [*kept, column]).max()) > groups:
-            kept, groups = [*kept, column], finer
+    kept = list(given)
+    for column in varying_columns(table, columns) if len(table) > 1 else ():
+        if group_numbers(table, [*kept, column]).max() > group_numbers(table, kept).max():
+            kept.append(column)
     return kept[len(given) :]
 
 
 def code_columns(table: pd.DataFrame) -> list[str]:
     """Return the columns that say which code and decoder a row has."""
-    return [*(c for c in ("code", "decoder", "family") if c in table), *code_key_columns(table)]
+    return ["code", "decoder", "family", *code_key_columns(table)]
 
 
 def other_conditions(
@@ -120,13 +113,12 @@ def swept_conditions(table: pd.DataFrame) -> dict[str, int]:
 
 def swept_key(table: pd.DataFrame) -> str | None:
     """Return the number that makes the best x axis: the one with the longest sweep."""
-    lengths, table = swept_conditions(table), table.assign(code=_base_labels(table))
-    for column in varying_columns(table, code_key_columns(table)):
-        within = ["code", "decoder", "metric"]
-        length = _most_values(table, column, within) if is_numeric(table, column) else 0
+    lengths, table = swept_conditions(table), _joined_along(table, "family")
+    for key in filter(partial(is_numeric, table), varying_columns(table, code_key_columns(table))):
+        length = _most_values(table, key, ["code", "decoder", "metric"])
         # Two sizes of one code among several others are a comparison, not a curve.
         if length > 2 or (length == 2 and table["code"].nunique() == 1):
-            lengths[column] = length
+            lengths[key] = length
     return max(lengths, key=lengths.__getitem__, default=None)
 
 
@@ -140,25 +132,25 @@ def path_column(table: pd.DataFrame, x: str) -> str:
     return max(lengths, key=lengths.__getitem__, default=x)
 
 
-def codes_of(table: pd.DataFrame, brief: bool = True) -> Groups:
-    """Return the rows of each code and decoder, under a name that no other has.
-
-    A `brief` name mentions the decoder only if the code has several in the table.
-    """
-    labels, columns = _text(table, "code"), code_columns(table)
-    decoders = _decoder_names(table, labels, always=labels.eq("") | (not brief))
-    codes = []
-    for namesakes in split(table, ["code", "decoder"]):
-        first, keys = namesakes.index[0], distinguishing_columns(namesakes, columns)
-        for setting, rows in settings_of(namesakes, keys).items():
-            codes.append((joined(labels[first], setting, decoders[first]), rows))
-    return _distinct(codes)
+def codes_of(table: pd.DataFrame) -> Groups:
+    """Return the rows of each code and decoder, under its label and what tells it from others."""
+    keys = code_columns(table)
+    return _distinct(
+        (joined(label, detail), rows)
+        for label, alike in settings_of(table, ["code"]).items()
+        for detail, rows in settings_of(alike, distinguishing_columns(alike, keys)).items()
+    )
 
 
-def with_names(table: pd.DataFrame, brief: bool = True) -> pd.DataFrame:
-    """Return the table with each row's name, from `codes_of`, in the column `name`."""
-    names = {index: name for name, rows in codes_of(table, brief).items() for index in rows.index}
-    return table.assign(name=table.index.map(names))
+def with_names(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with the `name` of each row's code, and the wording of its `setting`."""
+    settings = settings_of(table, other_conditions(table))
+    return table.assign(name=by_row(codes_of(table)), setting=by_row(settings))
+
+
+def by_row(groups: Groups) -> pd.Series:
+    """Return the name of each row's group."""
+    return pd.Series({row: name for name, rows in groups.items() for row in rows.index}, dtype=str)
 
 
 def settings_of(table: pd.DataFrame, columns: Sequence[str]) -> Groups:
@@ -176,12 +168,10 @@ def curves_of(
     Rows of different conditions or targets, or two rows at one x, never share a curve: it is
     split, and its name says by what, but for the `panel` columns, which the caller separates.
     """
-    if group and list(group) != ["code"]:
-        wholes = settings_of(table, group)
-    elif x == "code":
-        wholes = {"": table}
-    elif describes_code(x) and not group:
-        wholes = _codes_along(table, x)
+    if group:
+        wholes = codes_of(table) if list(group) == ["code"] else settings_of(table, group)
+    elif describes_code(x):
+        wholes = settings_of(_joined_along(table, x), ["code"] * (x != "code"))
     else:
         wholes = codes_of(table)
     along, of_code = path_column(table, x), code_columns(table)
@@ -190,7 +180,7 @@ def curves_of(
     place = [*(of_code if x == "code" else [along]), *panel, *conditions]
     curves = []
     for name, whole in wholes.items():
-        keys = [] if group else _keys_beside(whole, x)
+        keys = [] if group or x == "code" else _keys_beside(whole, x)
         keys += [*distinguishing_columns(whole, of_code, [*place, *keys]), *conditions]
         curves += [(joined(name, text), rows) for text, rows in settings_of(whole, keys).items()]
     return _distinct(curves)
@@ -205,7 +195,7 @@ def best_estimates(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
     merits = {
         "point": group_numbers(table, columns),
         "unmeasured": ends["bler_high"].isna(),
-        "flagged": _text(table, "warning").ne(""),
+        "flagged": texts(table, "warning").ne(""),
         "width": ends["bler_high"] - ends["bler_low"].fillna(0),
     }
     return table.loc[pd.DataFrame(merits).sort_values(list(merits)).drop_duplicates("point").index]
@@ -232,53 +222,30 @@ def _most_values(table: pd.DataFrame, column: str, within: Iterable[str]) -> int
 
 
 def _keys_beside(table: pd.DataFrame, x: str) -> list[str]:
-    """Return the code keys that vary, but not in step with the key `x`, as d does with t."""
-    if x not in (keys := code_key_columns(table)):
-        return []
-    return distinguishing_columns(table, [key for key in keys if _most_values(table, x, [key]) > 1])
+    """Return the decoder and code keys that vary, but not in step with `x`, as d does with t."""
+    keys = code_key_columns(table)
+    free = [key for key in keys if x in keys and _most_values(table, x, [key]) > 1]
+    return distinguishing_columns(table, ["decoder"] * (x != "decoder") + free)
 
 
-def _codes_along(table: pd.DataFrame, x: str) -> Groups:
-    """Join the codes that differ in `x`, though their default labels spell it out."""
-    labels, bases, key = _text(table, "code"), _base_labels(table), re.escape(short_name(x))
-    spelt = re.compile(rf"(?<=\(){key}=[^,)]*(, )?|, {key}=[^,)]*")
-    shortened = labels.map(lambda label: spelt.sub("", label).replace(" ()", "", 1))
-    names = labels.where(labels.groupby(bases).transform("nunique") == 1, bases)
-    names = names.mask((labels != bases) & (shortened != labels), shortened)
-    if x != "decoder":
-        names = names.combine(_decoder_names(table, bases), joined)
-    return {str(name): rows for name, rows in table.groupby(names, sort=False)}
+def _joined_along(table: pd.DataFrame, x: str) -> pd.DataFrame:
+    """Give one label to the codes that differ in `x`, though their default labels spell it out."""
+    key = re.escape(short_name(x))
 
+    def relabelled(label: str, family: str) -> str:
+        if not (label.startswith(f"{family} (") and "=" in label):
+            return label
+        shorter = re.sub(rf"(?<=\(){key}=[^,)]*(, )?|, {key}=[^,)]*", "", label)
+        return shorter.replace(" ()", "", 1) if shorter != label else family + suffix_of(label)
 
-def _base_labels(table: pd.DataFrame) -> pd.Series:
-    """Return each row's label, or its family if the label is the default one."""
-
-    def base(label: str, family: str) -> str:
-        is_default = label.startswith(f"{family} (") and "=" in label
-        return family + suffix_of(label) if is_default else label
-
-    return _text(table, "code").combine(_text(table, "family"), base)
-
-
-def _decoder_names(
-    table: pd.DataFrame, labels: pd.Series, always: pd.Series | bool = False
-) -> pd.Series:
-    """Name the decoder of each row whose label goes with several decoders."""
-    decoders = _text(table, "decoder")
-    several = decoders.groupby(labels).transform("nunique") > 1
-    return (decoders + " decoder").where((several | always) & decoders.ne(""), "")
-
-
-def _text(table: pd.DataFrame, column: str) -> pd.Series:
-    cells = table[column] if column in table else pd.Series("", table.index)
-    return cells.astype(str).where(cells.notna(), "")
+    labels = texts(table, "code")
+    shared = labels.combine(texts(table, "family"), relabelled)
+    return table.assign(code=shared.where(labels.groupby(shared).transform("nunique") > 1, labels))
 
 
 def _distinct(groups: Iterable[tuple[str, pd.DataFrame]]) -> Groups:
     """Number the groups whose names came out alike, as a label such as "A, d=3" can make them."""
     named: Groups = {}
-    seen: Counter[str] = Counter()
-    for name, rows in groups:
-        seen[name] += 1
-        named[name if seen[name] == 1 else f"{name} [{seen[name]}]"] = rows
+    for number, (name, rows) in enumerate(groups, start=1):
+        named[f"{name} [{number}]" if name in named else name] = rows
     return named

@@ -103,7 +103,7 @@ def by_question(table: pd.DataFrame) -> list[Solved]:
 def solved_table(rows: Iterable[Row], key: str) -> pd.DataFrame:
     """Return the rows of one key and target with the columns of solved.csv."""
     # A key that one table leaves at its default and another spells out is the same setting.
-    table = joined_tables([with_defaults(series.table_of(rows).drop(columns=key))])
+    table = joined_tables([with_defaults(pd.DataFrame(rows).drop(columns=key))])
     terms = {
         index: sentences
         for rivals in series.split(table, condition_columns(table))

@@ -2,14 +2,8 @@
 
 import pandas as pd
 
-from rankflash.simulator.results.columns import (
-    condition_columns,
-    names_text,
-    numbers,
-    rounded_text,
-    setting_text,
-)
-from rankflash.simulator.results.series import group_numbers, other_conditions, with_names
+from rankflash.simulator.results.columns import names_text, numbers, rounded_text, texts
+from rankflash.simulator.results.series import with_names
 
 _TOLERANCE = 0.02  # a smaller share is rounding, or the sampling noise of a mean
 _MOST_VALUES = 4
@@ -29,23 +23,19 @@ def unequal_terms(table: pd.DataFrame) -> list[str]:
     """
     if (table := table[numbers(table, "words") != 0]).empty:
         return []
-    table = with_names(table).assign(setting=group_numbers(table, condition_columns(table)))
+    table = with_names(table)
     # Of the rows that several estimators gave for one point, keep the one that counted senses.
     table = table.loc[numbers(table, "senses").isna().sort_values(kind="stable").index]
     table = table.drop_duplicates(["setting", "name"]).sort_index()
     table = table[table["setting"].duplicated(keep=False)]
-    text = table.reindex(columns=["programming", "known_from_model", "unit"]).astype(object)
-    unit = " " + text["unit"].fillna("")
+    unit, known = " " + texts(table, "unit"), texts(table, "known_from_model")
     terms = {
         "The windows differ": (numbers(table, "window"), unit),
         "The program steps differ": (numbers(table, "program_step"), unit),
-        "The programming rules differ": (text["programming"], None),
+        "The programming rules differ": (texts(table, "programming").mask(lambda s: s == ""), None),
         "The senses per word differ": (numbers(table, "senses"), None),
         "The reads differ": (is_read_perfectly(table).map(_READS), None),
-        "What is known from the model at no cost differs": (
-            text["known_from_model"].where(text["known_from_model"].notna(), "nothing"),
-            None,
-        ),
+        "What is known from the model at no cost differs": (known.replace("", "nothing"), None),
     }
     found = {subject: _difference(table, *term) for subject, term in terms.items()}
     return [subject + difference for subject, difference in found.items() if difference]
@@ -54,15 +44,15 @@ def unequal_terms(table: pd.DataFrame) -> list[str]:
 def is_read_perfectly(table: pd.DataFrame) -> pd.Series:
     """Return which rows had their cells' exact levels or order, and no finite set of voltages."""
     unsensed = numbers(table, "senses").isna() & ~(numbers(table, "channel.read_voltages") > 0)
-    placement = table.reindex(columns=["placement"])["placement"]
-    return placement.eq("perfect") | (placement.isna() & unsensed)
+    placement = texts(table, "placement")
+    return placement.eq("perfect") | (placement.eq("") & unsensed)
 
 
 def _difference(table: pd.DataFrame, term: pd.Series, unit: pd.Series | None) -> str:
     """Word how the codes differ in one term, if they do."""
     if is_amount := term.dtype == float:
         term = term.map(lambda amount: float(f"{amount:.3g}"))
-    by_setting = term.groupby(table["setting"])
+    by_setting = term.groupby(table["setting"], sort=False)
     sizes = 1 - by_setting.min() / by_setting.max() if is_amount else by_setting.nunique() - 1
     if (differing := sizes[sizes > _TOLERANCE]).empty:
         return ""
@@ -76,5 +66,4 @@ def _difference(table: pd.DataFrame, term: pd.Series, unit: pd.Series | None) ->
     detail = f"from {parts[-1]} to {parts[0]}" if is_long else "; ".join(parts)
     if len(differing) == len(sizes) and term.groupby(table["name"]).nunique().max() == 1:
         return f": {detail}."
-    setting = setting_text(rivals.iloc[0], other_conditions(table))
-    return f" in {len(differing)} of {len(sizes)} settings, as at {setting}: {detail}."
+    return f" in {len(differing)} of {len(sizes)} settings, as at {differing.idxmax()}: {detail}."

@@ -7,7 +7,7 @@ import pytest
 from report_helpers import rare, result, saved
 
 from rankflash.simulator import compare
-from rankflash.simulator.comparison.latex import latex_text
+from rankflash.simulator.comparison.tables import latex_text
 from rankflash.simulator.results.solved import lifetime_columns
 
 ENDS = ("", "_low", "_high")
@@ -142,7 +142,7 @@ def test_a_solved_folder_opens_with_its_own_answer(cli, tmp_path, monkeypatch):
     printed = cli("compare", tmp_path).stdout
     assert "“50%” stores the most over its life: 4,000 bits" in printed
     assert "loses the least" not in printed
-    latex = (tmp_path / "compare.tex").read_text(encoding="ascii")
+    latex = (tmp_path / "compare.tex").read_text(encoding="utf-8")
     assert r"50\% & 1.000 & 4,000 (3,900 to 4,100) & 4,000 (3,900 to 4,100) \\" in latex
     assert re.findall(r"\\(\w+)rule", latex) == ["top", "mid", "bottom"]
 
@@ -152,7 +152,7 @@ def test_a_solved_folder_opens_with_its_own_answer(cli, tmp_path, monkeypatch):
     [
         (r"\input{x} & $#", r"\textbackslash{}input\{x\} \& \$\#"),
         ("[1]--*\n~", r"{[}1]-{}-{*} \textasciitilde{}"),
-        ("Δλ é 漢", r"$\Delta$$\lambda$ \'{e} {[}U+6F22]"),
+        ("Δλ é 漢", r"$\Delta$$\lambda$ é {[}U+6F22]"),
     ],
 )
 def test_labels_stay_text_in_latex(text, latex):

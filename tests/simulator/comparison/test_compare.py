@@ -165,7 +165,6 @@ def test_labels_stay_text_on_the_terminal_and_in_the_table(cli, tmp_path):
     label = "{{ x }}\n\n\x1b[2J"
     folder = saved(tmp_path / "r", [result(50, code=label), result(52, code="=1+1")])
     done = cli("compare", folder)
-    assert "cannot say which of #1-2 loses" in done.stdout
     assert "cannot say which of “{{ x }} [2J” and “=1+1” loses the least data.\n" in done.stdout
     assert "\x1b" not in done.stdout
     assert [row["code"] for row in table(folder / "compare.csv")] == [label, "'=1+1"]

@@ -3,6 +3,7 @@ import json
 import re
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -43,30 +44,40 @@ def charts(tmp_path, rows):
     return {page.name: page for chart in default_charts(table, "") for page in chart.pages()}
 
 
-def rows_in(chart):
-    return [row for panel in chart.panels for curve in panel.curves for row in curve.points.index]
+def rates_in(chart):
+    return [y for panel in chart.panels for curve in panel.curves for y in curve.points["y"]]
 
 
 def test_several_swept_keys_give_panels_and_pages_that_hold_every_row(tmp_path):
     rows = [
-        result(5, code=code, channel__pe_cycles=wear, workload__hours=hours)
-        for code in "AB"
-        for wear in range(9)
-        for hours in range(8)
+        result(errors, code=code, channel__pe_cycles=wear, workload__hours=hours)
+        for errors, (code, wear, hours) in enumerate(product("AB", range(9), range(8)), 1)
     ]
     found = charts(tmp_path, rows)
-    assert {name: (len(chart.panels), len(chart.entries)) for name, chart in found.items()} == {
-        "bler-vs-pe_cycles-1": (6, 2),
-        "bler-vs-pe_cycles-2": (2, 2),
+    assert {name: [len(p.curves) for p in chart.panels] for name, chart in found.items()} == {
+        "bler-vs-pe_cycles-1": [2] * 6,
+        "bler-vs-pe_cycles-2": [2] * 2,
     }
-    assert sorted(row for chart in found.values() for row in rows_in(chart)) == list(range(144))
+    drawn = sorted(rate for chart in found.values() for rate in rates_in(chart))
+    assert drawn == [row["bler"] for row in rows]
+
+
+def test_drives_that_change_no_rate_share_a_panel(tmp_path):
+    def panels(effect):
+        rows = [
+            result(5 + effect * spare, code=code, channel__pe_cycles=wear, drive__spare=spare / 10)
+            for code, wear, spare in product("ABC", range(3), (1, 2))
+        ]
+        return [len(chart.panels) for chart in charts(tmp_path, rows).values()]
+
+    assert (panels(effect=0), panels(effect=1)) == ([1], [2])
 
 
 def test_each_model_gets_its_own_axis(tmp_path):
     rows = [result(5, channel__model="gaussian", channel__sigma=s) for s in (0.1, 0.2, 0.3)]
     rows += [result(5, channel__model="translocation", channel__count=k) for k in (1, 2)]
     rows += [result(5, channel__model="flash")]
-    found = {name: len(rows_in(chart)) for name, chart in charts(tmp_path, rows).items()}
+    found = {name: len(rates_in(chart)) for name, chart in charts(tmp_path, rows).items()}
     assert found == {"bler-vs-sigma": 3, "bler-vs-count": 2, "bler-vs-code": 1}
 
 
@@ -224,9 +235,8 @@ def test_rates_by_page_valley_and_wordline_are_their_tables(tmp_path, figures):
         "rber-vs-valley": [[1, 0.1], [2, 0.2], [3, 0.3]],
         "rber-vs-wordline": [[0, 0.5], [1, 0.6]],
     }
-    assert (
-        not figures["rber-vs-page"].axes[0].collections
-    )  # the whole point's interval is not a page's
+    # The whole point's interval is not a page's.
+    assert "interval" not in [line.get_gid() for line in figures["rber-vs-page"].axes[0].lines]
 
 
 def test_a_full_disk_names_the_figure_and_keeps_the_old_one(cli, tmp_path, monkeypatch):

@@ -163,6 +163,6 @@ def _translocate(
             i, j = upper + (between + burst) * (not is_down), upper + (between + burst) * is_down
             for _ in range(burst):  # its cells pass the others one by one
                 cell, first = orders[word, i], word * n + upper
-                move(cells, first + (i > j), first + (i < j), abs(i - j))
+                move(cells, first + (i > j), cells, first + (i < j), abs(i - j))
                 orders[word, j] = cell
             turn += 1

@@ -61,11 +61,17 @@ def _address(builder: Any, array: Any, start: Any, vector: Any = _SHORTS) -> Any
     return builder.bitcast(builder.gep(first, [start]), vector.as_pointer())
 
 
+def _call(builder: Any, name: str, result: Any, *vectors: Any) -> Any:
+    kind, full_name = ir.FunctionType(result, [_SHORTS] * len(vectors)), f"llvm.{name}.v{LANES}i16"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), vectors)
+
+
 _ARRAY = types.int16[::1]
+_READ_ONLY = _ARRAY.copy(readonly=True)
 _DATA_FIELD = 4  # of Numba's array structure
 
 
-@_operation(_VECTOR, _ARRAY.copy(readonly=True), types.int64)
+@_operation(_VECTOR, _READ_ONLY, types.int64)
 def load(builder: Any, array: Any, start: Any) -> Any:
     return builder.load(_address(builder, array, start), align=2)
 
@@ -88,19 +94,19 @@ def lane_numbers(builder: Any) -> Any:
     return _SHORTS(list(range(LANES)))
 
 
-@_operation(_VECTOR, _VECTOR, _VECTOR)
-def add(builder: Any, a: Any, b: Any) -> Any:
-    return builder.add(a, b)
+def _instruction(name: str) -> Any:
+    """Return the operation on two vectors that LLVM has as an instruction or intrinsic."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        if hasattr(builder, name):
+            return getattr(builder, name)(a, b)
+        return _call(builder, name, _SHORTS, a, b)
+
+    return _operation(_VECTOR, _VECTOR, _VECTOR)(emit)
 
 
-@_operation(_VECTOR, _VECTOR, _VECTOR)
-def subtract(builder: Any, a: Any, b: Any) -> Any:
-    return builder.sub(a, b)
-
-
-@_operation(_VECTOR, _VECTOR, _VECTOR)
-def xor(builder: Any, a: Any, b: Any) -> Any:
-    return builder.xor(a, b)
+add, subtract, xor = map(_instruction, ("add", "sub", "xor"))
+minimum, maximum, unsigned_minimum = map(_instruction, ("smin", "smax", "umin"))
 
 
 @_operation(_VECTOR, _VECTOR, _VECTOR, _VECTOR, _VECTOR)
@@ -110,10 +116,11 @@ def if_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 @_operation(_VECTOR, _VECTOR, _VECTOR)
 def scaled(builder: Any, a: Any, factor: Any) -> Any:
-    """Return `a * factor / 2**14`, rounded."""
-    product = builder.mul(builder.sext(a, _WIDE), builder.sext(factor, _WIDE))
-    rounded = builder.add(product, _WIDE([2**13] * LANES))
-    return builder.trunc(builder.ashr(rounded, _WIDE([14] * LANES)), _SHORTS)
+    """Return `a * factor / 2**16`, rounded, for `a` from 0 up and an unsigned `factor`."""
+    # The upper half of a product is one instruction.
+    product = builder.mul(builder.zext(builder.add(a, a), _WIDE), builder.zext(factor, _WIDE))
+    doubled, ones = builder.lshr(product, _WIDE([16] * LANES)), _SHORTS([1] * LANES)
+    return builder.lshr(builder.add(builder.trunc(doubled, _SHORTS), ones), ones)
 
 
 @_operation(types.int64, _VECTOR)
@@ -126,13 +133,7 @@ def negative_lanes(builder: Any, a: Any) -> Any:
 @_operation(types.uint16, _VECTOR)
 def least_unsigned(builder: Any, a: Any) -> Any:
     """Return the least lane, with each read as unsigned."""
-    kind, name = ir.FunctionType(_SHORTS.element, [_SHORTS]), f"llvm.vector.reduce.umin.v{LANES}i16"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
-
-
-@_operation(_VECTOR, _VECTOR, _VECTOR)
-def unsigned_minimum(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.icmp_unsigned("<", a, b), a, b)
+    return _call(builder, "vector.reduce.umin", _SHORTS.element, a)
 
 
 @_operation(types.none, types.float32[::1], types.int64, types.float32[::1], types.int64)
@@ -148,10 +149,10 @@ def extend_odds(builder: Any, running: Any, target: Any, odds: Any, source: Any)
     return _NONE
 
 
-@_operation(types.none, _ARRAY, types.int64, types.int64, types.int64)
-def move(builder: Any, array: Any, target: Any, source: Any, count: Any) -> Any:
-    """Copy `count` entries within an array, from `source` on to `target` on. They may overlap."""
-    ends = (_address(builder, array, each) for each in (target, source))
+@_operation(types.none, _ARRAY, types.int64, _READ_ONLY, types.int64, types.int64)
+def move(builder: Any, target: Any, to: Any, source: Any, start: Any, count: Any) -> Any:
+    """Do `target[to : to + count] = source[start : start + count]`. The two may overlap."""
+    ends = _address(builder, target, to), _address(builder, source, start)
     cgutils.raw_memmove(builder, *ends, count, 2)
     return _NONE
 
@@ -159,16 +160,6 @@ def move(builder: Any, array: Any, target: Any, source: Any, count: Any) -> Any:
 @_operation(types.int64, types.int64)
 def set_bits(builder: Any, value: Any) -> Any:
     return builder.ctpop(value)
-
-
-@inlined
-def minimum(a: Vector, b: Vector) -> Vector:
-    return if_less(a, b, a, b)
-
-
-@inlined
-def maximum(a: Vector, b: Vector) -> Vector:
-    return if_less(a, b, b, a)
 
 
 @inlined

@@ -29,12 +29,23 @@ def ranks_by_level(levels: Floats, rank_at: Ints) -> Ints:
     if not 0 < rank_at[-1] < _FEW_RANKS or not len(levels):
         return ranks_by_order(order_by_level(levels), rank_at)
     space, left = np.empty(levels.size + LANES, np.int16), np.empty(len(levels), np.bool_)
-    unranked = select_ranks(levels, np.sort(levels[0]), rank_at, space, left)
+    unranked = select_ranks(*_aligned(levels, int(rank_at[-1]) + 1), rank_at, space, left)
     ranks = space[: levels.size].reshape(levels.shape)
     if unranked:
         (rows,) = left.nonzero()
         ranks[rows] = ranks_by_order(order_by_level(levels.take(rows, axis=0)), rank_at)
     return ranks
+
+
+def _aligned(levels: Floats, m: int) -> tuple[Floats, Floats]:
+    """Return the levels, less each word's mean if those differ much, and the first word sorted."""
+    n, rising, sums = levels.shape[1], np.sort(levels[0]), np.einsum("wc->w", levels[:8]).tolist()
+    # Walking to a cut is quick in a short word. Rounding makes ties at most, which are left.
+    if n >= LANES and 4 * m * (max(sums) - min(sums)) > n * (rising.item(-1) - rising.item(0)):
+        with np.errstate(invalid="ignore", over="ignore"):
+            levels = levels - np.einsum("wc->w", levels)[:, None] / n
+        rising = np.sort(levels[0])
+    return levels, rising
 
 
 @kernel

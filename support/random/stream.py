@@ -61,9 +61,12 @@ class Stream:
 
     def bernoulli(self, share: float, shape: Shape) -> Flags:
         """Return flags that are each set with the chance `share`; quickest when that is small."""
+        if share > 0.5:
+            return ~self.bernoulli(1 - share, shape)
+        # Each place takes a Poisson number of hits, independently, and is set unless that is 0.
         flags = np.zeros(math.prod(shape), np.bool_)
-        count = self.generator.binomial(flags.size, share)
-        flags[self.generator.choice(flags.size, count, replace=False, shuffle=False)] = True
+        hits = self.generator.poisson(-math.log1p(-share) * flags.size)
+        flags[self.generator.integers(flags.size, size=hits)] = True
         return flags.reshape(shape)
 
     def bits(self, count: int) -> Bits:

@@ -20,7 +20,7 @@ def test_orders_and_ranks_equal_a_stable_sort(sizes, tied):
 @pytest.mark.parametrize("sizes", [[24] * 4, [2, 3, 1], [5], [7] * 7, [64, 64, 64, 63], [900] * 2])
 @pytest.mark.parametrize("sigma", [0, 0.1, 0.3, 1])
 @pytest.mark.parametrize(
-    "blemish", ["none", "ties", "near ties", "shifted words", "narrow", "infinities"]
+    "blemish", ["none", "ties", "near ties", "shifted words", "far words", "narrow", "infinities"]
 )
 def test_ranks_of_words_alike_equal_a_stable_sort(sizes, sigma, blemish):
     rng, rank_at = np.random.default_rng(2), sorted_ranks(sizes)
@@ -34,6 +34,9 @@ def test_ranks_of_words_alike_equal_a_stable_sort(sizes, sigma, blemish):
         levels[0] = levels.mean() + levels[0] / 100
     elif blemish == "shifted words":
         levels[::5] += 2
+    elif blemish == "far words":  # taking off their means rounds their levels
+        levels[1::2] *= 1 + 1e-6 * rng.random(stored[1::2].shape, np.float32)
+        levels[1::2, 0], levels[11, 1], levels[13, 1] = -1e5, np.inf, -np.inf
     elif blemish == "infinities":
         levels[2::3, :2], levels[1::3, -2:] = np.inf, -np.inf
     positions = np.argsort(-levels, axis=1, kind="stable").argsort(axis=1)

@@ -103,3 +103,16 @@ def test_shuffles_of_repeated_items_are_uniform(items):
     assert set(seen) == set(permutations(items))
     for count in seen.values():
         assert_rate(count, 20_000, 1 / len(seen))
+
+
+@pytest.mark.parametrize("share", [0, 1e-4, 0.3, 0.5, 0.9, 1])
+def test_flags_have_their_share_and_are_independent(share):
+    flags = Stream(8).bernoulli(share, (2, 200_000))
+    assert_rate(flags.sum(), flags.size, share)
+    assert_rate((flags[0] & flags[1]).sum(), flags[0].size, share**2)
+
+
+def test_the_number_of_flags_is_binomial():
+    stream = Stream(9)
+    counts = np.bincount([stream.bernoulli(0.4, (3,)).sum() for _ in range(4000)])
+    assert stats.chisquare(counts, 4000 * stats.binom.pmf(range(4), 3, 0.4)).pvalue > 1e-4

@@ -4,6 +4,7 @@ Parity takes the last columns that can hold it. As in Richardson and Urbanke's m
 put in a triangle, which is solved by substitution. Only the rest, the gap, needs a dense inverse.
 """
 
+import heapq
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,7 +16,6 @@ from numpy.typing import NDArray
 from rankflash.codes.algebra.packed import Packed, mask_of
 from rankflash.codes.binary.ldpc.matrix import Indices, ParityChecks
 from rankflash.support.inputs.errors import InputError
-from rankflash.support.numeric.arrays import Flags
 from rankflash.support.numeric.jit import inlined, kernel
 from rankflash.support.numeric.lanes import LANES, aligned_zeros, load, store, xor
 
@@ -70,9 +70,9 @@ def _eliminate_among(checks: ParityChecks, candidates: Indices) -> Elimination:
     """Make a triangle of the first `height` candidates, and fill the gap with any, in turn."""
     by_column = np.argsort(checks.columns, kind="stable")
     starts = np.searchsorted(checks.columns[by_column], np.arange(checks.width + 1))
-    rows, is_open = checks.rows[by_column], np.zeros(checks.width, np.bool_)
-    is_open[candidates[: checks.height]] = True
-    triangle = _triangle(checks.row_starts, checks.columns, starts, rows, is_open)
+    rows, first = checks.rows[by_column], candidates[: checks.height].tolist()
+    rows_of = {column: rows[starts[column] : starts[column + 1]].tolist() for column in first}
+    triangle = _triangle(checks.height, rows_of)
     gap_rows = np.setdiff1d(np.arange(checks.height), triangle[:, 0])
     if gap_rows.size > MAX_GAP:
         raise InputError(
@@ -122,52 +122,25 @@ class Encoder:
         _encode(words, self._length, self._limbs, *self._tables)
 
 
-@kernel
-def _triangle(
-    row_starts: Indices, columns: Indices, starts: Indices, rows: Indices, is_open: Flags
-) -> Indices:
-    """Return pairs of a row and its one open column, which it closes.
+def _triangle(height: int, rows_of: dict[int, list[int]]) -> Indices:
+    """Return pairs of a row and its one open column, which it closes. At first all are open.
 
     Where no row has just one, a row with the fewest gives up a column, which goes to the gap.
     """
-    height = row_starts.size - 1
-    open_in, ready = np.zeros(height, np.int32), np.empty(height, np.int64)
-    pairs, taken, waiting = np.empty((height, 2), np.int64), 0, 0
-    for row in range(height):
-        for one in range(row_starts[row], row_starts[row + 1]):
-            open_in[row] += is_open[columns[one]]
-        ready[waiting] = row
-        waiting += open_in[row] == 1
-    while True:
-        row = ready[waiting - 1] if waiting else _sparsest_row(open_in)
-        if row < 0:
-            return pairs[:taken]
-        waiting = max(0, waiting - 1)
-        for one in range(row_starts[row], row_starts[row + 1]):
-            column = columns[one]
-            if is_open[column]:
-                is_open[column] = False
-                if open_in[row] == 1:
-                    pairs[taken, 0], pairs[taken, 1] = row, column
-                    taken += 1
-                for other in rows[starts[column] : starts[column + 1]]:
-                    open_in[other] -= 1
-                    if open_in[other] == 1:
-                        ready[waiting] = other
-                        waiting += 1
-                break
-
-
-@kernel
-def _sparsest_row(open_in: NDArray[np.int32]) -> int:
-    """Return a row with the fewest open columns, where none has just one; -1 if none has any."""
-    best = -1
-    for row in range(open_in.size):
-        if open_in[row] == 2:
-            return row
-        if open_in[row] and (best < 0 or open_in[row] < open_in[best]):
-            best = row
-    return best
+    open_in: list[set[int]] = [set() for _ in range(height)]
+    for column, rows in rows_of.items():
+        for row in rows:
+            open_in[row].add(column)
+    pairs, queue = [], sorted((len(columns), row) for row, columns in enumerate(open_in))
+    while queue:
+        count, row = heapq.heappop(queue)
+        if count == len(open_in[row]) > 0:  # or else the entry is out of date
+            column = min(open_in[row])
+            pairs += [row, column] if count == 1 else []
+            for other in rows_of[column]:
+                open_in[other].remove(column)
+                heapq.heappush(queue, (len(open_in[other]), other))
+    return np.array(pairs, np.int64).reshape(-1, 2)
 
 
 @kernel

@@ -25,6 +25,7 @@ from rankflash.support.numeric.lanes import (
     load,
     maximum,
     minimum,
+    move,
     negative_lanes,
     scaled,
     store,
@@ -97,8 +98,11 @@ def _load_word(ratios: Ints, plan: Schedule, beliefs: Ints, cap: int) -> None:
     runs, stride = plan.runs, uint64(plan.words)
     for run in range(len(runs)):
         first, slot = runs[run, 0], runs[run, 1]
-        for i in range(uint64(runs[run, 2])):
-            beliefs[slot + i * stride] = ratios[first + i]
+        if stride == 1:
+            move(beliefs, slot, ratios, first, runs[run, 2])
+        else:
+            for i in range(uint64(runs[run, 2])):
+                beliefs[slot + i * stride] = ratios[first + i]
     for slot in plan.punctured:
         beliefs[slot] = 0
     for slot in plan.zeros:
@@ -113,8 +117,11 @@ def _decide_word(bits: NDArray[np.uint32], plan: Schedule, beliefs: Ints, final:
     runs, stride = plan.runs, uint64(plan.words)
     for run in range(len(runs)):
         first, slot = runs[run, 0], runs[run, 1]
-        for i in range(uint64(runs[run, 2])):
-            final[first + i] = beliefs[slot + i * stride]
+        if stride == 1:
+            move(final, first, beliefs, slot, runs[run, 2])
+        else:
+            for i in range(uint64(runs[run, 2])):
+                final[first + i] = beliefs[slot + i * stride]
     for part in range(bits.size):
         bits[part] = negative_lanes(load(final, part * LANES))
     signs = 0
@@ -175,7 +182,7 @@ def _min_sum_pass(
     plan: Schedule, beliefs: Ints, messages: Ints, has_messages: Ints, cap: int, scale: float
 ) -> None:
     starts, edges, mask = plan.step_starts, plan.edges, load(has_messages, 0)
-    factor = filled(round(scale * 2**14))
+    factor = filled(min(4 * round(scale * 2**14), 2**16 - 1))  # the limit still rounds as 1 would
     for step in range(starts.size - 1):
         least, second, signs = filled(_LARGEST), filled(_LARGEST), filled(0)
         for edge in range(starts[step], starts[step + 1]):

@@ -96,6 +96,7 @@ def one_check_at_a_time(matrix, ratios, iterations, rule):
 
 RULES = {
     0.75: lambda others: np.floor(0.75 * others.min(axis=1) + 0.5),
+    1.0: lambda others: others.min(axis=1),
     SUM_PRODUCT: lambda others: np.rint(64 * np.arctanh(np.tanh(others / 64).prod(axis=1))),
 }
 

@@ -47,7 +47,7 @@ def exact(repository):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Skip the drawing, in tests of other things."""
-    monkeypatch.setattr("rankflash.simulator.figures.folder.draw_figures", lambda folder: [])
+    monkeypatch.setattr("rankflash.simulator.figures.folder.draw_figures", lambda *_, **__: [])
 
 
 @pytest.fixture(autouse=True)

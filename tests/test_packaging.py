@@ -82,9 +82,9 @@ def test_the_version_is_the_same_everywhere(cli, repository):
 
 @pytest.mark.slow
 def test_help_imports_nothing_heavy():
-    probe = "import sys, rankflash.simulator.cli.main as cli; cli.build_app(); print(*sys.modules)"
+    probe = "import sys, rankflash.simulator.cli.main as cli; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", probe], text=True).split())
-    assert "typer" in loaded
+    assert "argparse" in loaded
     assert not loaded & {"numpy", "numba", "pandas", "matplotlib", "scipy", "pydantic"}
 
 

@@ -1,8 +1,7 @@
 """The calls that make a table of results and its folder: `run`, `solve` and `merge`."""
 
 import warnings
-from collections.abc import Iterable, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,8 +27,6 @@ from rankflash.simulator.running.solve.curves import curves_of
 from rankflash.simulator.running.solve.solver import CurveSolver, run_rounds
 from rankflash.support.inputs.errors import InputError, error_context
 from rankflash.support.inputs.text import user_path
-
-_warn = partial(warnings.warn, stacklevel=4)
 
 
 class Outcome(NamedTuple):
@@ -76,7 +73,7 @@ def run(
     >>> (table.errors > 0).tolist()
     [False, True]
     """
-    options = RunOptions(None if out is None else user_path(out), workers, scheduler, quiet, _warn)
+    options = RunOptions(None if out is None else user_path(out), workers, scheduler, quiet)
     return _reported(run_config(load_config(config, seed, overrides), options))
 
 
@@ -88,7 +85,8 @@ def run_config(config: Config, options: RunOptions) -> Outcome:
     with open_experiment(config, points, options) as experiment:
         table = experiment.run(points, config.stop)
         files = experiment.write(description, points)
-    return Outcome(table, files + _draw(out), row_warnings(table), experiment.interrupted)
+    files += _draw(out, experiment.map)
+    return Outcome(table, files, row_warnings(table), experiment.interrupted)
 
 
 def checked_figures(config: Config, points: list[Point]) -> list[dict[str, Any]]:
@@ -126,11 +124,7 @@ def solve(
         out: The folder for solved.csv, results.csv, the store and the figures. Counts that it
             holds are resumed, and solved.csv keeps its rows for other keys and targets. Without
             it, nothing is written.
-        workers: The number of processes; all cores by default. It changes no result.
-        seed: Replaces the config's seed.
-        overrides: Values for dotted keys, such as `{"estimator.precision": 0.1}`.
-        scheduler: The address of a Dask scheduler, whose workers then do the work.
-        quiet: False shows progress on standard error.
+        workers, seed, overrides, scheduler, quiet: As for `run`.
 
     Returns:
         A row for each code and setting, with the columns of solved.csv: `value`, its 95% interval
@@ -146,7 +140,7 @@ def solve(
     >>> row.outcome, round(float(row.value), 1)
     ('found', 0.3)
     """
-    options = RunOptions(None if out is None else user_path(out), workers, scheduler, quiet, _warn)
+    options = RunOptions(None if out is None else user_path(out), workers, scheduler, quiet)
     return _reported(solve_config(load_config(config, seed, overrides), key, target, options))
 
 
@@ -174,7 +168,8 @@ def solve_config(config: Config, key: str, wanted: TargetLike, options: RunOptio
             write_table(files[0], joined_tables([*kept, table]))
         nearest = [solver.nearest_point() for solver in solvers if solver.is_finished]
         files += experiment.write(description, nearest)
-    return Outcome(table, files + _draw(out), solved_warnings(table), experiment.interrupted)
+    files += _draw(out, experiment.map)
+    return Outcome(table, files, solved_warnings(table), experiment.interrupted)
 
 
 def merge(folders: Iterable[str | Path] | str | Path, out: str | Path) -> pd.DataFrame:
@@ -207,12 +202,12 @@ def merge(folders: Iterable[str | Path] | str | Path, out: str | Path) -> pd.Dat
     return merged.table
 
 
-def _draw(folder: Path | None) -> list[Path]:
+def _draw(folder: Path | None, map_: Callable[..., Any] = map) -> list[Path]:
     if folder is None:
         return []
     from rankflash.simulator.figures.folder import draw_figures  # Matplotlib is slow to import
 
-    return draw_figures(folder)
+    return draw_figures(folder, map_=map_)
 
 
 def _reported(outcome: Outcome) -> pd.DataFrame:

@@ -1,1 +1,1 @@
-"""The command line. Commands import what they need when called, to keep --help quick."""
+"""The command line. A command's module is imported once it is chosen, to keep --help quick."""

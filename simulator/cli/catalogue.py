@@ -2,7 +2,8 @@
 
 import importlib
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from rankflash import experiments
@@ -13,12 +14,18 @@ from rankflash.simulator.block.workload import WORKLOADS
 from rankflash.simulator.drive.drive import COLLECTORS
 from rankflash.simulator.estimate.estimator import ESTIMATORS
 from rankflash.simulator.estimate.stop import Stop
+from rankflash.simulator.plugins.load import load_plugin_files
 from rankflash.support.inputs.keys import REQUIRED, Key, keys_of, parameter_keys
 from rankflash.support.inputs.toml import read_toml
 
 
-def catalogue() -> Iterator[str]:
-    """Yield the lines of `rankflash list`."""
+def show(plugin: Sequence[Path] = ()) -> None:
+    """List families, decoders, channels, presets, workloads and experiments."""
+    load_plugin_files(plugin)
+    print(*_lines(), sep="\n")
+
+
+def _lines() -> Iterator[str]:
     yield "Families: [[codes]] family, with the keys below, label, decoder, m and skip_impossible"
     for name, family in FAMILIES.items():
         added = (spec for key, spec in DECODERS.items() if key.startswith(f"{name}/"))

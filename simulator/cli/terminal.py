@@ -1,14 +1,13 @@
 """What commands print: tables, warnings, and where the files are."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    import pandas as pd
+import pandas as pd
+
+from rankflash.simulator.results.columns import CODE_KEYS, is_condition, short_name
 
 _MEASURED = {
     "bits_per_cell": ("bits/cell", "{:.3f}"),
@@ -26,7 +25,6 @@ _MEASURED = {
 
 def print_results(table: pd.DataFrame) -> None:
     """Print what varies between the rows, and what was measured."""
-    from rankflash.simulator.results.columns import CODE_KEYS, is_condition, short_name
 
     def tells_rows_apart(name: str) -> bool:
         if is_condition(name) or name == "estimator":

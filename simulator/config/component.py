@@ -14,7 +14,7 @@ from rankflash.simulator.config.load import MATRIX, ConfigTable, matrix_name, sw
 from rankflash.simulator.drive.drive import Drive
 from rankflash.simulator.plugins.checks import require_runs_as_written
 from rankflash.simulator.plugins.fingerprint import REGISTRIES, Extension, extension_of
-from rankflash.simulator.plugins.load import exit_as_error
+from rankflash.simulator.plugins.load import blaming
 from rankflash.support.inputs.errors import InputError, either, plain_name
 from rankflash.support.inputs.keys import Key, keys_of, named
 from rankflash.support.inputs.text import user_path
@@ -64,15 +64,10 @@ class Component:
 
     def build(self) -> "Component":
         """Return the component with its object. Refuse a plug-in that would not run as written."""
-        try:
-            with exit_as_error():
-                instance = REGISTRIES[self.kind].build(self.name, self.values)
-                if self.extension:
-                    require_runs_as_written(instance)
-        except Exception as error:
+        with blaming(f"building the {self.kind} {self.name}"):
+            instance = REGISTRIES[self.kind].build(self.name, self.values)
             if self.extension:
-                error.add_note(f"Raised while building the {self.kind} {self.name}.")
-            raise
+                require_runs_as_written(instance)
         return replace(self, instance=instance, identity=self._identity(instance))
 
     def _identity(self, instance: Any) -> str:

@@ -44,11 +44,10 @@ class PluginSource:
         linecache.cache[self.path] = (len(self.text), None, lines, self.path)
         sys.modules[self.module_name] = module
         try:
-            with exit_as_error():
+            with blaming(f"loading the plug-in {self.path}"):
                 exec(compile(self.text, self.path, "exec", dont_inherit=True), vars(module))
-        except BaseException as error:
+        except BaseException:
             sys.modules.pop(self.module_name)
-            error.add_note(f"Raised while loading the plug-in {self.path}.")
             raise
 
 
@@ -95,26 +94,24 @@ def import_state() -> tuple[str, ...]:
 
 
 @contextmanager
-def exit_as_error() -> Iterator[None]:
-    """Keep a plug-in's `sys.exit()` from ending the run as if it were done."""
+def blaming(activity: str, modules: Collection[str] = ()) -> Iterator[None]:
+    """Note the activity on an error, and keep a plug-in's fault from passing for something else.
+
+    Its `sys.exit()` must not end the run as if it were done. A bad call from one of `modules`
+    becomes a plain ValueError, since the fault is not in the config.
+    """
     try:
         yield
     except SystemExit as error:
         raise RuntimeError("a plug-in called exit(). Raise an exception there instead.") from error
-
-
-@contextmanager
-def as_plugin_fault(modules: Collection[str]) -> Iterator[None]:
-    """Make a bad call from these modules a plain ValueError: the fault is not in the config."""
-    try:
-        yield
-    except InputError as error:
-        cause: BaseException | None = error
+    except Exception as error:
+        cause: BaseException | None = error if isinstance(error, InputError) else None
         while cause:  # SimPy raises a copy, whose cause has the frames of the process
             frames = traceback.walk_tb(cause.__traceback__)
             if any(frame.f_globals.get("__name__") in modules for frame, _ in frames):
                 raise ValueError(str(error)) from error
             cause = cause.__cause__
+        error.add_note(f"Raised while {activity}.")
         raise
 
 

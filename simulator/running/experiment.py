@@ -3,9 +3,11 @@
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,21 +20,24 @@ from rankflash.simulator.chain.timeline import timeline
 from rankflash.simulator.config.load import Config
 from rankflash.simulator.config.sweep import SIMULATION_VERSION, Point
 from rankflash.simulator.estimate.stop import Stop
+from rankflash.simulator.plugins.load import import_state
 from rankflash.simulator.results.output_files import remove_file, write_table
 from rankflash.simulator.results.provenance import kept_inputs, stored_rows
 from rankflash.simulator.results.series import spread
 from rankflash.simulator.results.store import Checkpoint, Store, StoredRow
 from rankflash.simulator.results.table import Counted, output_folder, results_table, write_results
 from rankflash.simulator.running.cluster import ClusterPool
-from rankflash.simulator.running.job import Job
-from rankflash.simulator.running.pools import LocalPool, Pool, run_here, run_on_pool
+from rankflash.simulator.running.job import Job, Pool, run_here, run_on_pool
+from rankflash.simulator.running.pools import LocalPool
 from rankflash.simulator.running.progress import progress_display
+from rankflash.simulator.running.task import timeline_in_worker
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.keys import Key
 
 SAVE_SECONDS = 1.0
 MOST_TIMELINES = 8
 _WORKERS = Key("workers", Annotated[int, Field(ge=1, le=4096)])
+_warn = partial(warnings.warn, stacklevel=4)
 
 
 @dataclass(frozen=True)
@@ -40,11 +45,13 @@ class RunOptions:
     """Where and how points run. None of it changes a count."""
 
     out: Path | None
-    workers: int | None
-    scheduler: str | None
-    quiet: bool
-    warn: Callable[[str], None]
+    workers: int | None = None
+    scheduler: str | None = None
+    quiet: bool = False
+    warn: Callable[[str], None] = _warn
     """Is told, before the simulation starts, of points that are left out or start afresh."""
+    forks: bool = False
+    """Whether a fork server runs, so that workers cost nothing to start."""
 
 
 class Experiment:
@@ -66,6 +73,12 @@ class Experiment:
                 "reused, so the points start afresh. Those rows stay in the store, where merge and "
                 "replay find them; results.csv will hold the new rows alone."
             )
+
+    @property
+    def map(self) -> Callable[..., Iterator[Any]]:
+        """A `map` for what follows the simulation: that of the workers, if they are forked."""
+        is_ready = self._options.forks and not self.interrupted
+        return self._pool.map if is_ready and isinstance(self._pool, LocalPool) else map
 
     def run(self, points: list[Point], stop: Stop | list[Stop], heading: str = "") -> pd.DataFrame:
         """Run or resume the points until `stop` ends each, and return their results in order.
@@ -114,12 +127,17 @@ class Experiment:
             "simulation_seconds": round(self._simulation_seconds, 3),
         }
         out, watched = self._options.out, [] if self.interrupted else _watched(telling)
+        timelines: Iterator[list[dict[str, Any]]]
+        if self.map is map:
+            timelines = (timeline(point.estimator.simulation) for point in watched)
+        else:
+            timelines = self.map(timeline_in_worker, [point.recipe for point in watched])
         files = write_results(out, self._counted(self._rows), description | times)
         remove_file(out / "timeline.csv")
         moments = [
             {"point": self._rows.index(row)} | moment
-            for point, row in zip(watched, stored_rows(watched), strict=True)
-            for moment in timeline(point.estimator.simulation)
+            for row, own in zip(stored_rows(watched), timelines, strict=True)
+            for moment in own
         ]
         if moments:
             write_table(out / "timeline.csv", pd.DataFrame(moments, dtype=object))
@@ -129,14 +147,10 @@ class Experiment:
         """Rows that differ only in their labels, or in a drive that counts nothing, share a job."""
         stops = stop if isinstance(stop, list) else [stop] * len(points)
         ruled = {point.recipe.key: (point, rule) for point, rule in zip(points, stops, strict=True)}
-        jobs = [
-            Job(point, self._seed, rule, self._store.checkpoints(key))
-            for key, (point, rule) in ruled.items()
-        ]
-        for job in jobs:
-            for extension in job.point.recipe.extensions if self._pool and not job.done else ():
-                extension.require_sendable()
-        return jobs
+        for extension in (each for p in points if self._pool for each in p.recipe.extensions):
+            extension.require_sendable()
+        saved = self._store.checkpoints
+        return [Job(point, self._seed, rule, saved(key)) for key, (point, rule) in ruled.items()]
 
     def _set_rows(self, rows: list[StoredRow]) -> None:
         self._rows = rows
@@ -160,8 +174,8 @@ def open_experiment(
 
     The folder gets a copy of the config, and of the files that `points` use.
     """
-    pool, out = _pool(options.workers, options.scheduler), options.out
-    with closing(pool) if pool else nullcontext():
+    pool, out = _pool(options), options.out
+    with pool.client if isinstance(pool, ClusterPool) else nullcontext():
         inputs = kept_inputs(config, points, out) if out else {}
         with output_folder(out, inputs) as store:
             yield Experiment(config.seed, options, pool, store)
@@ -178,15 +192,15 @@ def _watched(points: Sequence[Point]) -> list[Point]:
     return spread([last[key] for key in sorted(last, key=itemgetter(0))], min(most, 4))
 
 
-def _pool(workers: int | None, scheduler: str | None) -> Pool | None:
+def _pool(options: RunOptions) -> Pool | None:
     """Return the workers, or None if this process is to do the work itself."""
-    if scheduler is not None:
-        if workers is not None:
+    if options.scheduler is not None:
+        if options.workers is not None:
             raise InputError("a scheduler brings its own workers. Remove --workers.")
-        return ClusterPool(scheduler)
+        return ClusterPool(options.scheduler)
     # loky counts the cores that the CPU mask and any container limit allow.
-    count = loky.cpu_count() if workers is None else _WORKERS.check(workers)
-    return LocalPool(count) if count > 1 else None
+    count = loky.cpu_count() if options.workers is None else _WORKERS.check(options.workers)
+    return LocalPool(count, options.forks, import_state()) if count > 1 else None
 
 
 @contextmanager

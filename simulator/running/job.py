@@ -1,14 +1,27 @@
-"""One point while it runs: which batches to ask for, and their sum in batch order."""
+"""Points while they run: which batches to ask for, where to run them, and their sum in order."""
 
+import itertools
 import math
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
+from typing import Any
 
 from rankflash.simulator.config.sweep import Point
 from rankflash.simulator.counts.tally import Tally
+from rankflash.simulator.errors import RunError
 from rankflash.simulator.estimate.stop import MIN_REPEATS, Stop
 from rankflash.simulator.results.store import Checkpoint
-from rankflash.simulator.running.task import Task
+from rankflash.simulator.running.cluster import ClusterPool
+from rankflash.simulator.running.pools import LocalPool
+from rankflash.simulator.running.task import Task, run_batches, run_in_worker
+from rankflash.support.inputs.errors import error_context
 
+Pool = LocalPool | ClusterPool
+
+MAX_LOSSES = 6
+"""How often one task may lose its worker before the run gives up."""
 TASK_SECONDS = 0.25
 WARM_UP_TASKS = 3
 """The first tasks compile and learn thresholds, so their times say little about the rest."""
@@ -116,3 +129,50 @@ def _resumed(last: Checkpoint, saved: list[Checkpoint], stop: Stop) -> Checkpoin
         if reason:
             break
     return last
+
+
+def run_here(jobs: list[Job], tick: Callable[[], None]) -> None:
+    """Run the jobs one after another, and call `tick` after each task."""
+    for job in jobs:
+        while not job.done:
+            task = job.next_task(workers=1)
+            with error_context(job.point.columns["code"]):
+                job.absorb(task, *run_batches(job.point.estimator, task))
+            tick()
+
+
+def run_on_pool(jobs: list[Job], pool: Pool, tick: Callable[[], None]) -> None:
+    """Keep a pool busy until every job is done, redo lost tasks, and call `tick` often."""
+    waiting = deque(job for job in jobs if not job.done)
+    under_way: dict[Future[Any], tuple[Job, Task, int]] = {}
+    try:
+        while waiting:
+            workers = pool.workers()
+            while len(under_way) < 2 * workers and (job := _neediest(waiting, workers)):
+                task = job.next_task(workers, predicts_first=len(under_way) % 2 == 1)
+                under_way[pool.submit(run_in_worker, task)] = job, task, 0
+            for future in wait(under_way, 0.2, FIRST_COMPLETED).done:
+                job, task, losses = under_way.pop(future)
+                if job.done:
+                    continue
+                try:
+                    with error_context(label := job.point.columns["code"]):
+                        job.absorb(task, *future.result())
+                except pool.losses as error:
+                    if losses >= MAX_LOSSES:
+                        raise RunError(
+                            f"workers died {losses + 1} times while simulating {label}: {error}\n"
+                            "Check their memory and any plug-in, then run again to resume."
+                        ) from None
+                    under_way[pool.submit(run_in_worker, task)] = job, task, losses + 1
+                if job.done:
+                    waiting.remove(job)
+            tick()
+    finally:
+        pool.abandon(list(under_way))
+
+
+def _neediest(waiting: deque[Job], workers: int) -> Job | None:
+    """Choose among the first few jobs only, so that workers seldom rebuild a point."""
+    needy = [job for job in itertools.islice(waiting, 2 * workers) if job.needs_task(workers)]
+    return min(needy, key=lambda job: job.tasks_out, default=None)

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
-from rankflash.simulator.running.job import Job
-from rankflash.simulator.running.pools import Pool
+from rankflash.simulator.running.job import Job, Pool
 
 LOG_SECONDS = 10
 

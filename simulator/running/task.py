@@ -6,11 +6,13 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
+from rankflash.simulator.chain.timeline import timeline
 from rankflash.simulator.config.sweep import Recipe
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.estimate.estimator import Estimator
-from rankflash.simulator.plugins.load import as_plugin_fault, exit_as_error, picklable
+from rankflash.simulator.plugins.load import blaming, picklable
 from rankflash.support.random.stream import Stream
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
@@ -40,10 +42,8 @@ def run_batches(estimator: Estimator, task: Task) -> tuple[list[Tally], float]:
     start = time.perf_counter()
     tallies: list[Tally] = []
     wanted = Tally().room_for("failures") if task.wants_failures else 0
-    with (
-        exit_as_error(),
-        as_plugin_fault([name for each in task.recipe.extensions for name in each.modules]),
-    ):
+    modules = [name for each in task.recipe.extensions for name in each.modules]
+    with blaming(f"simulating {task.recipe.parts[0].place}", modules):
         predict = cache(estimator.simulation.predict if 0 in task.batches else Tally)
         if task.predicts_first:
             predict()
@@ -62,6 +62,11 @@ def run_in_worker(task: Task) -> tuple[list[Tally], float]:
     except Exception as error:
         failure = picklable(error)
     raise failure
+
+
+def timeline_in_worker(recipe: Recipe) -> list[dict[str, Any]]:
+    """Return a point's rows of timeline.csv."""
+    return timeline(_estimator(recipe).simulation)
 
 
 def _estimator(recipe: Recipe) -> Estimator:

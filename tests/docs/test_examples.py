@@ -49,7 +49,7 @@ def folder(tmp_path, monkeypatch):
 def short_runs(monkeypatch):
     """Run in this process, and end each point early. `solve` keeps its own rules."""
     run = experiment.Experiment.run
-    monkeypatch.setattr(experiment, "_pool", lambda workers, scheduler: None)
+    monkeypatch.setattr(experiment, "_pool", lambda options: None)
 
     def run_briefly(self, points, stop, *rest):
         return run(self, points, stop if isinstance(stop, list) else FEW_WORDS, *rest)

@@ -4,16 +4,16 @@ import functools
 import importlib
 import inspect
 import json
+import re
 from pathlib import Path
 
 import pytest
-import typer
 
 from rankflash.channels.channel import CHANNELS
 from rankflash.codes.registry import FAMILIES
 from rankflash.simulator import run
 from rankflash.simulator.block.workload import WORKLOADS
-from rankflash.simulator.cli.main import build_app
+from rankflash.simulator.cli.arguments import build_parsers
 from rankflash.support.inputs.keys import keys_of
 
 PINS = json.loads((Path(__file__).parent.parent / "data/release-0.2/names.json").read_text())
@@ -33,11 +33,8 @@ def parameters(name):
 
 
 def flags():
-    commands = typer.main.get_command(build_app()).commands
-    return {
-        name: [spelling for each in command.params for spelling in each.opts if "-" in spelling]
-        for name, command in commands.items()
-    }
+    _, commands = build_parsers()
+    return {name: re.findall(r"--[\w-]+", each.format_usage()) for name, each in commands.items()}
 
 
 @pytest.mark.parametrize("name", PINS["parameters"])

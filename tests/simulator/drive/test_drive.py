@@ -11,7 +11,7 @@ from scipy.special import lambertw
 
 from rankflash.simulator import compare, merge, run, solve
 from rankflash.simulator.results.solved import drive_columns
-from rankflash.simulator.running import pools
+from rankflash.simulator.running import job
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BLOCK = flash("none", cells_per_wordline=8)
@@ -75,8 +75,8 @@ def test_a_lone_block_is_erased_for_every_write():
 
 @pytest.mark.slow
 def test_a_sweep_of_drives_simulates_the_cells_once(tmp_path, monkeypatch, no_figures):
-    tasks, run_batches = [], pools.run_batches
-    monkeypatch.setattr(pools, "run_batches", lambda *a: tasks.append(a) or run_batches(*a))
+    tasks, run_batches = [], job.run_batches
+    monkeypatch.setattr(job, "run_batches", lambda *a: tasks.append(a) or run_batches(*a))
     tables = config(BCH, WEARING, {"hours": 8766})
     (bare,) = solve(tables, "pe_cycles", TARGET, workers=1).itertuples()
     alone, tasks[:] = len(tasks), []

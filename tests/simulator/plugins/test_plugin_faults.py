@@ -171,7 +171,7 @@ def test_a_fault_in_a_plug_in_shows_its_line(parts, workers, kind, words):
     assert 'pair.py", line' in shown
 
 
-@pytest.mark.parametrize("error", ["EOFError", "BrokenPipeError", "__import__('typer').Exit"])
+@pytest.mark.parametrize("error", ["EOFError", "BrokenPipeError"])
 @pytest.mark.parametrize(
     ("place", "workers"),
     [("top", 1), ("decode", 1), pytest.param("decode", 2, marks=pytest.mark.slow)],

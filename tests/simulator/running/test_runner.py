@@ -8,13 +8,11 @@ from experiment_helpers import SMALL_GROUPING, config
 
 from rankflash.simulator import run
 from rankflash.simulator.errors import RunError
-from rankflash.simulator.running.pools import Pool
-from rankflash.simulator.running.task import run_in_worker
 
 STUDY = config(SMALL_GROUPING, {"model": "gaussian", "sigma": [0.2, 0.3, 0.4]}, words=30_000)
 
 
-class Shuffling(Pool):
+class Shuffling:
     """Ends one task, chosen at random, each time that the loop looks at the pool."""
 
     losses = (ConnectionError,)
@@ -25,17 +23,20 @@ class Shuffling(Pool):
 
     def workers(self):
         if self.pending:
-            future, task = self.pending.pop(self.random.randrange(len(self.pending)))
+            future, function, task = self.pending.pop(self.random.randrange(len(self.pending)))
             if self.random.random() < self.loss_rate:
                 self.lost += 1
                 future.set_exception(ConnectionError("gone"))
             else:
-                future.set_result(run_in_worker(task))
+                future.set_result(function(task))
         return self.count
 
-    def submit(self, task):
-        self.pending.append((Future(), task))
+    def submit(self, function, task):
+        self.pending.append((Future(), function, task))
         return self.pending[-1][0]
+
+    def abandon(self, unfinished):
+        self.pending.clear()
 
 
 def run_on(pool, monkeypatch):

@@ -62,8 +62,8 @@ class Channel:
     registered_as = "custom"
     has_levels = True
     read_keys = ReadKeys()
-    takes_workload = False
-    """Whether it is a flash block, which a workload drives."""
+    config_sections: tuple[str, ...] = ()
+    """The tables of a config that it takes besides its own."""
     gray_map_name: GrayChoice = "reflected"
     """Which bits each level stands for."""
     word_nanoseconds = 0

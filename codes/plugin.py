@@ -218,11 +218,9 @@ class SimpleCode(Code):
             if not self.__has_own(method):
                 raise InputError(f"{type(self).__name__} has no {method} method. Add one.")
         if multiplicities is not None and r is None:
-            n, r = sum(multiplicities) if n is None else n, multiplicities
-        elif multiplicities is not None or n is None or r is None:
-            raise InputError(
-                "SimpleCode needs the ranks' sizes once. Give n and r, or multiplicities."
-            )
+            n, r, multiplicities = n or sum(multiplicities), multiplicities, None
+        if multiplicities is not None or n is None or r is None:
+            raise InputError("SimpleCode needs the sizes once. Give n and r, or multiplicities.")
         sizes = multiplicities_of(n, r)
         super().__init__(sizes, size=size, metric=metric, distance=distance, corrects=corrects)
 

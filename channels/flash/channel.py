@@ -33,7 +33,7 @@ def outside_range(name: str, value: float, low: float, high: float) -> str | Non
 class Flash(Channel):
     """A block of cells whose charge moves. Each constant of the device file is a key too."""
 
-    takes_workload = True
+    config_sections = ("workload", "drive")
 
     def __init__(
         self,

@@ -91,13 +91,13 @@ def run_config(config: Config, options: RunOptions) -> Outcome:
 
 def checked_figures(config: Config, points: list[Point]) -> list[dict[str, Any]]:
     """Return the config's [[figures]], or raise if one asks for what the points will not give."""
-    if not config.figures:
+    if not (figures := config.listed["figures"]):
         return []
     from rankflash.simulator.figures.figure_config import check_figures
 
     described = [point.columns for point in points]
     with error_context(config.source):
-        return check_figures(config.figures, result_columns(described), described, config.folder)
+        return check_figures(figures, result_columns(described), described, config.folder)
 
 
 def solve(

@@ -9,21 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rankflash.channels.channel import CHANNELS, Channel
+from rankflash.channels.channel import Channel
 from rankflash.codes.code import Code
 from rankflash.codes.decoder import Decoder
 from rankflash.codes.erasures import ErasedReadout
-from rankflash.codes.registry import Registry
 from rankflash.codes.representations import Word, as_level_rows
 from rankflash.simulator.block.controller import Stages
 from rankflash.simulator.block.sensed import Sensed
-from rankflash.simulator.block.workload import WORKLOADS
 from rankflash.simulator.chain.simulation import Simulation
 from rankflash.simulator.config.component import expand
 from rankflash.simulator.config.load import SEED
+from rankflash.simulator.config.sweep import build_condition
 from rankflash.simulator.counts.measure import Recorder
 from rankflash.simulator.counts.read_words import GAVE_UP, ReadWords, Rows
-from rankflash.support.inputs.errors import InputError, error_context
+from rankflash.support.inputs.errors import InputError
 from rankflash.support.numeric.arrays import Flags, Floats, Ints
 from rankflash.support.random.stream import Stream
 
@@ -127,10 +126,10 @@ def transmit(
     if not isinstance(code, Code):
         raise InputError(f"code = {code!r} is not a code. Make one with make_code.")
     words, chosen = _as_words(code, ranks), code.decoder(decoder)
-    built = channel if isinstance(channel, Channel) else _built("channel", channel, CHANNELS)
+    built = channel if isinstance(channel, Channel) else _built("channel", channel)
     stay = None
-    if built.takes_workload:
-        stay = _built("workload", {} if workload is None else workload, WORKLOADS, "retention")
+    if "workload" in built.config_sections:
+        stay = _built("workload", {} if workload is None else workload)
         if not stay.single_stay():
             raise InputError(
                 f"transmit writes and reads each word once, which the {stay.registered_as} "
@@ -173,14 +172,13 @@ def _send(simulation: Simulation, decoder: Decoder, ranks: Ints, stream: Stream)
     return Received(code, [words for _, words in read], order, simulation.channel.has_levels)
 
 
-def _built(section: str, table: Any, registry: Registry[Any], default: str | None = None) -> Any:
+def _built(section: str, table: Any) -> Any:
     if not isinstance(table, Mapping):
         raise InputError(f"{section} = {table!r} is not a dict. Pass the keys of [{section}].")
-    with error_context(section, "."):
-        component, *others = expand(section, dict(table), registry, Path.cwd(), default=default)
-        if others:
-            raise InputError("transmit takes one value of each key, and no sweep. Loop instead.")
-        return component.build().instance
+    component, *others = expand(section, dict(table), Path.cwd())
+    if others:
+        raise InputError("transmit takes one value of each key, and no sweep. Loop instead.")
+    return build_condition(component).instance
 
 
 def _as_words(code: Code, ranks: Any) -> Ints:

@@ -3,9 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Annotated, Any
-
-from pydantic import Field
+from typing import Any
 
 from rankflash.codes.families.bch import MAX_T, BchCells
 from rankflash.codes.registry import DECODERS, FAMILIES
@@ -15,16 +13,6 @@ from rankflash.simulator.plugins.checks import require_one_decoder
 from rankflash.simulator.plugins.fingerprint import Extension, extension_of
 from rankflash.support.inputs.errors import InputError, error_context, match_name, require_divides
 from rankflash.support.inputs.keys import REQUIRED, Key, Positive, bind, keys_of
-from rankflash.support.numeric.arrays import MAX_CELLS
-
-CODE_KEYS = (
-    Key("label"),
-    Key("decoder"),
-    Key("m", Annotated[int, Field(ge=2, le=MAX_CELLS)]),
-    Key("match_rate"),
-    Key("skip_impossible", bool),
-)
-"""The keys that any [[codes]] table may set. A family's own key of the same name wins."""
 
 
 @dataclass(frozen=True)

@@ -4,32 +4,51 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from rankflash.codes.registry import Registry
+from pydantic import Field
+
 from rankflash.simulator.config.load import MATRIX, ConfigTable, matrix_name, swept_values
 from rankflash.simulator.drive.drive import Drive
 from rankflash.simulator.plugins.checks import require_runs_as_written
 from rankflash.simulator.plugins.fingerprint import REGISTRIES, Extension, extension_of
 from rankflash.simulator.plugins.load import blaming
-from rankflash.support.inputs.errors import InputError, either, plain_name
+from rankflash.support.inputs.errors import InputError, either, error_context, plain_name
 from rankflash.support.inputs.keys import Key, keys_of, named
 from rankflash.support.inputs.text import user_path
+from rankflash.support.numeric.arrays import MAX_CELLS
 
 MAX_POINTS = 100_000
 
+_NAMING = {"codes": "family", "channel": "model", "workload": "kind", "drive": "collector"}
+"""The key that names the class of each section's tables."""
+_DEFAULT_CLASSES = {"workload": "retention", "drive": "greedy"}
+_CODE_KEYS = (
+    Key("decoder"),
+    Key("m", Annotated[int, Field(ge=2, le=MAX_CELLS)]),
+    Key("match_rate"),
+    Key("skip_impossible", bool),
+)
+"""The keys that any [[codes]] table may set, beside the `label` of every table."""
 _HOMES = {
-    **dict.fromkeys(("hours", "celsius", "reads", "gap"), ("kind", "under [workload]")),
-    **dict.fromkeys(("pe_cycles", "preset", "read_voltages"), ("model", "under [channel]")),
-    **dict.fromkeys(("scrub_hours", "hot_wordlines", "hot_traffic"), ("kind", "under [workload]")),
-    **dict.fromkeys(("collector", *keys_of(Drive)), ("collector", "under [drive]")),
-    **dict.fromkeys(("errors", "words", "erases"), ("", "under [stop]")),
-    **dict.fromkeys(("title", "seed", "plugins"), ("", "above the first table")),
+    "under [workload]": (
+        "hours",
+        "celsius",
+        "reads",
+        "gap",
+        "scrub_hours",
+        "hot_wordlines",
+        "hot_traffic",
+    ),
+    "under [channel]": ("pe_cycles", "preset", "read_voltages"),
+    "under [drive]": ("collector", *keys_of(Drive)),
+    "under [stop]": ("errors", "words", "erases"),
+    "above the first table": ("title", "seed", "plugins"),
 }
-"""For keys that people misplace, the naming key of the table where they belong, and its place."""
+"""Where the keys belong that people misplace."""
 
 
 @dataclass(frozen=True)
@@ -90,48 +109,45 @@ class Component:
         )
 
 
-def expand(
-    place: str,
-    table: ConfigTable,
-    registry: Registry[Any],
-    folder: Path,
-    extras: Sequence[Key] = (Key("label"),),
-    default: str | None = None,
-) -> list[Component]:
-    """Return each combination of the table's values; the first key varies slowest.
+def expand(place: str, table: ConfigTable, folder: Path) -> list[Component]:
+    """Return each combination of a table's values; the first key varies slowest.
 
     Args:
-        place: Where the table stands in the config, for errors.
-        table: Its keys. The one called `registry.kind` names the class, whose keys the rest are.
-        registry: The classes that it may name.
+        place: Where the table stands in the config, such as "codes[0]" or "channel".
+        table: Its keys. One names the class, whose own keys win over the general ones.
         folder: Where relative paths start.
-        extras: The keys that the config adds, unless the class has its own of the same name.
-        default: The class of a table that names none.
     """
-    naming = [key for key in table if plain_name(key) == registry.kind]
-    if not naming and default is None:
-        raise InputError(f"the key {registry.kind!r} is missing. Set it to {either(registry)}.")
-    components = []
-    for spelling in swept_values(registry.kind, table[naming[0]] if naming else default):
-        name = registry.match(spelling)
-        cls, extension = registry[name], extension_of(registry, name)
-        keys = keys_of(cls)
-        taken = set(map(plain_name, keys))
-        known = keys | {key.name: key for key in extras if key.name not in taken}
-        _refuse_misplaced(table, list(known), registry.kind)
-        given = named(table, [*known, registry.kind])
-        given.pop(registry.kind, None)
-        swept = {key: _values(known[key], value, key in keys) for key, value in given.items()}
-        check_size(math.prod(map(len, swept.values())))
-        for setting in itertools.product(*swept.values()):
-            values, shown, own = {}, {}, {}
-            for key, value in zip(swept, setting, strict=True):
-                if key in keys:
-                    values[key], shown[key] = _resolved(cls, keys[key], value, folder)
-                else:
-                    own[key] = value
-            components.append(Component(place, registry.kind, name, values, shown, own, extension))
-    return components
+    with error_context(place, "."):
+        kind = _NAMING[section := place.partition("[")[0]]
+        names = (value for key, value in table.items() if plain_name(key) == kind)
+        if (spelt := next(names, _DEFAULT_CLASSES.get(section))) is None:
+            raise InputError(f"the key {kind!r} is missing. Set it to {either(REGISTRIES[kind])}.")
+        chosen = map(REGISTRIES[kind].match, swept_values(kind, spelt))
+        return [each for name in chosen for each in _combinations(place, kind, name, table, folder)]
+
+
+def _combinations(
+    place: str, kind: str, name: str, table: ConfigTable, folder: Path
+) -> Iterator[Component]:
+    cls, extension = REGISTRIES[kind][name], extension_of(REGISTRIES[kind], name)
+    keys, general = keys_of(cls), (Key("label"), *_CODE_KEYS * (kind == "family"))
+    known = keys | {key.name: key for key in general if key.name not in map(plain_name, keys)}
+    # The closest spelling would mislead: `hours` is not `leak_hours`.
+    for key, (home, belonging) in itertools.product(table, _HOMES.items()):
+        is_unknown = plain_name(key) not in map(plain_name, [*known, kind])
+        if plain_name(key) in belonging and is_unknown and place.partition("[")[0] not in home:
+            raise InputError(f"the key {key!r} is in the wrong place. Move it {home}.")
+    given = named(table, [*known, kind])
+    swept = {k: _values(known[k], value, k in keys) for k, value in given.items() if k != kind}
+    check_size(math.prod(map(len, swept.values())))
+    for setting in itertools.product(*swept.values()):
+        values, shown, own = {}, {}, {}
+        for key, value in zip(swept, setting, strict=True):
+            if key in keys:
+                values[key], shown[key] = _resolved(cls, keys[key], value, folder)
+            else:
+                own[key] = value
+        yield Component(place, kind, name, values, shown, own, extension)
 
 
 def check_size(points: int) -> None:
@@ -140,14 +156,6 @@ def check_size(points: int) -> None:
         raise InputError(
             f"the sweep has {points:,} points; the limit is {MAX_POINTS:,}. Shorten its lists."
         )
-
-
-def _refuse_misplaced(table: ConfigTable, known: list[str], kind: str) -> None:
-    """Say where a key belongs. The closest spelling would mislead: `hours` is not `leak_hours`."""
-    for key in table:
-        home_kind, home = _HOMES.get(plain_name(key), (kind, ""))
-        if home_kind != kind and plain_name(key) not in map(plain_name, known):
-            raise InputError(f"the key {key!r} is in the wrong place. Move it {home}.")
 
 
 def _values(key: Key, value: Any, is_of_class: bool) -> list[Any]:

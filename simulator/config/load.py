@@ -7,7 +7,6 @@ import re
 import shlex
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,10 +24,8 @@ from rankflash.support.inputs.toml import as_list, as_table, read_toml, toml_val
 ConfigTable = dict[str, Any]
 """A table in TOML's sense: keys and their values."""
 
-_SECTIONS = (
-    *("title", "seed", "plugins", "codes", "channel", "workload", "drive"),
-    *("stop", "estimator", "figures"),
-)
+_LISTED = ("codes", "channel", "workload", "drive", "figures")
+_SECTIONS = ("title", "seed", "plugins", *_LISTED, "stop", "estimator")
 SEED = Key("seed", Annotated[int, Field(ge=0, lt=2**63)])
 _PRECISION = Key("precision", Annotated[float, Field(ge=0.001, le=1)])
 _BARE_LIST = re.compile(r"[+-]?\d[\d.eE+-]*(\s*,\s*[+-]?(?!0\d)\d[\d.eE+-]*)+")
@@ -37,31 +34,37 @@ MATRIX = "matrix"
 """The key under which Python may hand over a whole matrix, which is one value and no sweep."""
 
 
-@dataclass(frozen=True)
 class Config:
-    """A config, split into its sections. `sweep` checks codes, channels, workloads and drives."""
+    """A config, split into its sections. `sweep` checks codes, channels, workloads and drives.
 
-    source: str
-    """What errors call the config: its file's name."""
-    name: str
-    folder: Path
-    """Where relative paths start."""
-    title: str
-    seed: int
-    plugins: list[Path]
-    codes: list[ConfigTable]
-    channels: list[ConfigTable]
-    workloads: list[ConfigTable]
-    drives: list[ConfigTable]
-    stop: PreciseStop
-    methods: list[str]
-    estimator: ConfigTable
-    """The keys that [estimator] sets. `stop` and `methods` hold their values, or the defaults."""
-    figures: list[ConfigTable]
-    tables: ConfigTable
-    """The config as plain data, with the overrides applied."""
-    command: str | None = None
-    """The command line that runs it. A dict has none."""
+    Args:
+        path: Its file, from whose folder relative paths start.
+        tables: The config as plain data, with the overrides applied.
+        command: The command line that runs it. A dict has none.
+    """
+
+    def __init__(self, path: Path, tables: ConfigTable, command: str | None) -> None:
+        self.source, self.name, self.folder = path.name, path.stem, path.parent.absolute()
+        self.tables = tables = named(tables, _SECTIONS)
+        self.command = command
+        for required, example in (("codes", "[[codes]]"), ("channel", "[channel]")):
+            if not tables.get(required):
+                raise InputError(f"there is no {example} table. Add one; see 'rankflash list'.")
+        self.listed = {k: [as_table(k, t) for t in as_list(tables.get(k, []))] for k in _LISTED}
+        """The tables of each section that may have several."""
+        self.title = str(tables.get("title", ""))
+        self.seed: int = SEED.check(tables.get("seed", 0))
+        plugins = Key("plugins", list[Path]).check(as_list(tables.get("plugins", [])))
+        self.plugins = [self.folder / user_path(plugin) for plugin in plugins]
+        limits, estimator = (as_table(each, tables.get(each, {})) for each in ("stop", "estimator"))
+        with error_context("estimator", "."):
+            self.estimator = named(estimator, ["method", "precision"])
+            """The keys that it sets. `stop` and `methods` hold their values, or the defaults."""
+            methods = swept_values("method", self.estimator.get("method", "monte-carlo"))
+            self.methods = list(map(ESTIMATORS.match, methods))
+            precision = _PRECISION.check(self.estimator.get("precision", DEFAULT_PRECISION))
+        with error_context("stop", "."):
+            self.stop = PreciseStop.of(bind(keys_of(Stop), limits), precision)
 
 
 def load_config(
@@ -71,59 +74,20 @@ def load_config(
 ) -> Config:
     """Return the config of a path, a shipped experiment's name, or a dict of the same shape."""
     if isinstance(config, Mapping):
-        source, name, folder, tables = "config", "experiment", Path(), copy.deepcopy(dict(config))
+        path, tables, command = Path("config"), copy.deepcopy(dict(config)), None
     elif isinstance(config, str | Path):
-        path = config_path(config)
-        source, name, folder, tables = path.name, path.stem, path.parent, read_toml(path)
+        tables = read_toml(path := config_path(config))
+        words = ["rankflash", "run", without_folders(config)]
+        words += [] if seed is None else ["--seed", str(seed)]
+        for key, value in without_folders(overrides or {}).items():
+            words += ["--set", f"{key}={toml_value(value)}"]
+        command = shlex.join(words)
     else:
         raise InputError(f"config = {config!r} is not a path, a name or a dict. Pass one of those.")
-    with error_context(source):
+    with error_context(path.name):
         for key, value in {**(overrides or {}), **({} if seed is None else {"seed": seed})}.items():
             _set_dotted(tables, key, value)
-        loaded = _sections(source, name, folder.absolute(), named(tables, _SECTIONS))
-    if isinstance(config, Mapping):
-        return loaded
-    words = ["rankflash", "run", without_folders(config)]
-    words += [] if seed is None else ["--seed", str(seed)]
-    for key, value in without_folders(overrides or {}).items():
-        words += ["--set", f"{key}={toml_value(value)}"]
-    return replace(loaded, command=shlex.join(words))
-
-
-def _sections(source: str, name: str, folder: Path, tables: ConfigTable) -> Config:
-    for required, example in (("codes", "[[codes]]"), ("channel", "[channel]")):
-        if not tables.get(required):
-            raise InputError(f"there is no {example} table. Add one; see 'rankflash list'.")
-    plugins = Key("plugins", list[Path]).check(as_list(tables.get("plugins", [])))
-    limits, estimator = (as_table(each, tables.get(each, {})) for each in ("stop", "estimator"))
-    with error_context("stop", "."):
-        limits = bind(keys_of(Stop), limits)
-    with error_context("estimator", "."):
-        estimator = named(estimator, ["method", "precision"])
-        methods = swept_values("method", estimator.get("method", "monte-carlo"))
-        methods = list(map(ESTIMATORS.match, methods))
-        precision = _PRECISION.check(estimator.get("precision", DEFAULT_PRECISION))
-
-    def listed(section: str) -> list[ConfigTable]:
-        return [as_table(section, each) for each in as_list(tables.get(section, []))]
-
-    return Config(
-        source=source,
-        name=name,
-        folder=folder,
-        title=str(tables.get("title", "")),
-        seed=SEED.check(tables.get("seed", 0)),
-        plugins=[folder / user_path(plugin) for plugin in plugins],
-        codes=listed("codes"),
-        channels=listed("channel"),
-        workloads=listed("workload"),
-        drives=listed("drive"),
-        stop=PreciseStop.of(limits, precision),
-        methods=methods,
-        estimator=estimator,
-        figures=listed("figures"),
-        tables=tables,
-    )
+        return Config(path, tables, command)
 
 
 def swept_values(name: str, value: Any, list_depth: int = 0) -> list[Any]:

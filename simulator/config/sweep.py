@@ -7,15 +7,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from rankflash.channels.channel import CHANNELS
-from rankflash.codes.registry import FAMILIES, Registry
-from rankflash.simulator.block.workload import WORKLOADS
 from rankflash.simulator.block.workloads.trace import Trace
 from rankflash.simulator.chain.simulation import Simulation
-from rankflash.simulator.config.codes import CODE_KEYS, BuiltCode, build_codes, skipping
+from rankflash.simulator.config.codes import BuiltCode, build_codes, skipping
 from rankflash.simulator.config.component import Component, check_size, expand, json_digest
-from rankflash.simulator.config.load import Config, ConfigTable
-from rankflash.simulator.drive.drive import COLLECTORS, SizedDrive
+from rankflash.simulator.config.load import Config
+from rankflash.simulator.drive.drive import SizedDrive
 from rankflash.simulator.estimate.estimator import ESTIMATORS, Estimator
 from rankflash.simulator.plugins.fingerprint import Extension
 from rankflash.simulator.plugins.load import load_plugin_files
@@ -97,17 +94,14 @@ class Grid:
 
     def __init__(self, config: Config) -> None:
         load_plugin_files(config.plugins)
-        codes = _expand(config, "codes", config.codes, FAMILIES, extras=CODE_KEYS)
-        channels = _expand(config, "channel", config.channels, CHANNELS)
-        tables = config.workloads or [{}]
-        workloads = _expand(config, "workload", tables, WORKLOADS, default="retention")
-        drives = _expand(config, "drive", config.drives, COLLECTORS, default="greedy")
-        settings = len(channels) * len(workloads) * (len(drives) or 1)
+        codes, channels = _expand(config, "codes"), _expand(config, "channel")
+        uses = {section: _expand(config, section) for section in ("workload", "drive")}
+        settings = len(channels) * math.prod(len(each) or 1 for each in uses.values())
         check_size(len(codes) * settings * len(config.methods))
         self.skipped: list[str] = []
         """What `skip_impossible` has left out, and why."""
         self.codes = build_codes(codes, self.skipped)
-        self.settings = _settings(config, channels, workloads, drives)
+        self.settings = _settings(config, channels, uses)
 
     def report_skipped(self, is_empty: bool, warn: Callable[[str], None] | None) -> None:
         """List what was left out, or raise if that is everything."""
@@ -159,38 +153,36 @@ def setting_name(setting: Setting, but: str = "") -> str:
     return ", ".join(f"{key}={value}" for key, value in keys if key != but)
 
 
-def _expand(
-    config: Config, section: str, tables: list[ConfigTable], registry: Registry[Any], **options: Any
-) -> list[Component]:
-    found = []
+def _expand(config: Config, section: str) -> list[Component]:
+    tables, found = config.listed[section] or [{}] * (section == "workload"), []
     for index, table in enumerate(tables):
         place = f"{section}[{index}]" if section == "codes" or len(tables) > 1 else section
-        with error_context(place, "."):
-            found += expand(place, table, registry, config.folder, **options)
+        found += expand(place, table, config.folder)
         check_size(len(found))
     return found
 
 
 def _settings(
-    config: Config, channels: list[Component], workloads: list[Component], drives: list[Component]
+    config: Config, channels: list[Component], uses: dict[str, list[Component]]
 ) -> list[Setting]:
-    """Return each channel, and with a flash channel each workload and each drive."""
+    """Return each channel, with each combination of the further sections that it takes."""
     channels = list(map(build_condition, channels))
-    for section, tables in (("[workload]", config.workloads), ("[drive]", config.drives)):
-        if tables and not any(each.instance.takes_workload for each in channels):
+    taken = {section for each in channels for section in each.instance.config_sections}
+    for section in uses:
+        if config.listed[section] and section not in taken:
             raise InputError(
-                f'{section} is for model = "flash" alone. Remove it, or change the model.'
+                f'[{section}] is for model = "flash" alone. Remove it, or change the model.'
             )
-    workloads, drives = (list(map(build_condition, each)) for each in (workloads, drives))
-    instances = [each.instance for each in workloads]
-    if config.stop.erases and not any(workload.rewrites for workload in instances):
+    uses = {section: list(map(build_condition, each)) for section, each in uses.items()}
+    workloads = [each.instance for each in uses["workload"]]
+    if config.stop.erases and not any(workload.rewrites for workload in workloads):
         raise InputError('stop.erases needs a workload that rewrites. Set kind = "rewrite".')
-    if "replays" in config.stop.named and not any(isinstance(each, Trace) for each in instances):
+    if "replays" in config.stop.named and not any(isinstance(each, Trace) for each in workloads):
         raise InputError(
             'stop.replays counts replays of a trace. Remove it, or set kind = "trace".'
         )
     settings: list[Setting] = []
     for channel in channels:
-        uses = filter(None, (workloads, drives)) if channel.instance.takes_workload else ()
-        settings += itertools.product([channel], *uses)
+        own = filter(None, map(uses.get, channel.instance.config_sections))
+        settings += itertools.product([channel], *own)
     return settings

@@ -1,6 +1,5 @@
 """A user's family, decoder, channel or workload: its digest, and a copy for the workers."""
 
-import inspect
 import sys
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +8,6 @@ from typing import Any
 import cloudpickle
 
 from rankflash.channels.channel import CHANNELS
-from rankflash.codes.decoder import DecoderSpec
 from rankflash.codes.registry import DECODERS, FAMILIES, Registry
 from rankflash.simulator.block.workload import WORKLOADS
 from rankflash.simulator.drive.drive import COLLECTORS
@@ -62,21 +60,25 @@ def extension_of(registry: Registry[Any], name: str) -> Extension | None:
     if name in registry.built_in:
         return None
     entry = registry[name]
-    parts = _definitions(entry.written_as) if isinstance(entry, DecoderSpec) else entry.__mro__
+    # A decoder may be a partial, a bound method or an object, and so be made of several parts.
+    found = Description(getattr(entry, "written_as", entry), lambda module: True).definitions
+    parts = [part for each in found for part in getattr(each, "__mro__", [each])]
     plugins: list[PluginSource] = []
     modules: dict[str, str] = {}
     scripts = set()
     for part in parts:
-        module = part.__module__
-        if module.partition(".")[0] in {"rankflash", *sys.stdlib_module_names} - {"__main__"}:
+        module = part.__module__ or "__main__"
+        if (package := module.partition(".")[0]) in {"rankflash", *sys.stdlib_module_names} - {
+            "__main__"
+        }:
             continue
         modules.setdefault(module, "")
         if plugin := getattr(sys.modules.get(module), "__plugin_source__", None):
             plugins.append(plugin)
-        elif _is_importable(part):
+        elif _has_files(package) and "<locals>" not in part.__qualname__:
             modules[module] = source_digest(module)
         else:
-            scripts.add(module)
+            scripts.add(module)  # no worker could import it, so it is sent whole
     # A plug-in file's text fixes all that it registers, and is in the name of its module.
     in_memory = entry if scripts or not plugins else None
     follows = {"__main__", *scripts}.__contains__
@@ -89,21 +91,6 @@ def extension_of(registry: Registry[Any], name: str) -> Extension | None:
         return packed(str(error))
 
 
-def _definitions(function: Any) -> list[Any]:
-    """Return the functions and classes that make up a callable."""
-    if isinstance(function, partial):
-        parts = (function.func, *function.args, *function.keywords.values())
-        return [each for part in parts if callable(part) for each in _definitions(part)]
-    if inspect.ismethod(function):
-        owner = function.__self__
-        return list((owner if inspect.isclass(owner) else type(owner)).__mro__)
-    if hasattr(function, "__qualname__") and getattr(function, "__module__", None):
-        return [function]
-    return list(type(function).__mro__)
-
-
-def _is_importable(part: Any) -> bool:
-    """Return whether a worker can import it. From a script or a notebook, it is sent whole."""
-    package = sys.modules.get(part.__module__.partition(".")[0])
-    has_files = getattr(package, "__file__", None) or getattr(package, "__path__", None)
-    return bool(has_files) and part.__module__ != "__main__" and "<locals>" not in part.__qualname__
+def _has_files(package: str) -> bool:
+    found = vars(sys.modules[package]) if package in sys.modules.keys() - {"__main__"} else {}
+    return bool(found.get("__file__") or found.get("__path__"))

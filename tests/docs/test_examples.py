@@ -82,7 +82,7 @@ def test_the_toml_of_a_page_is_accepted(page, folder):
         elif "project" not in tables:
             config = load_config(OTHER_SECTIONS | tables)
             points = sweep(config)
-            assert len(checked_figures(config, points)) == len(config.figures)
+            assert len(checked_figures(config, points)) == len(config.listed["figures"])
             assert points
 
 

@@ -54,7 +54,7 @@ def require_one_decoder(decoder: Decoder) -> None:
 def _bypassed(plugin: object, own: dict[str, Any]) -> Iterator[tuple[Iterable[str], str]]:
     """Yield the methods that a run does not call on this object, each with the cause and fix."""
     if isinstance(plugin, Channel):
-        if "workload" in plugin.sections:
+        if "workload" in plugin.config_sections:
             fix = "Derive it from Channel, or change the device's constants, or write a Workload"
             yield ("transmit", "transmit_batch"), f"a workload drives a flash block. {fix}"
         elif not isinstance(plugin, SimpleChannel) and "transmit_batch" not in own:

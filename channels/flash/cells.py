@@ -79,7 +79,7 @@ class Cells:
         if self._leaks and (share := leakage.fast_leaker_share(device)):
             is_fast = self._rows(variates.bernoulli(share, shape))
         if self._disturbs:
-            susceptibility = self._rows(disturb.susceptibilities(device, variates.normal(shape)))
+            susceptibility = self._rows(variates.normal(shape))
         self._lifelong = is_fast, susceptibility
 
     def erase(self, pe_cycles: int, hours: float) -> None:

@@ -91,14 +91,6 @@ def sharpen(masses: Doubles, blur: Doubles) -> Doubles:
 
 
 @kernel
-def sharpen_evenly(masses: Doubles, variance: float) -> Doubles:
-    """Undo a blur that added the same variance at every point."""
-    blur = np.zeros(masses.size)
-    add_scaled(blur, variance, masses)
-    return sharpen(masses, blur)
-
-
-@kernel
 def add_exponentials(
     masses: Doubles, shares: tuple[float, float], means: tuple[float, float]
 ) -> Doubles:
@@ -118,16 +110,6 @@ def add_exponentials(
             passing = passing if passing > NEGLIGIBLE else 0.0
         moved[-1 if is_up else 0] += share * passing  # the last bin is open
     return moved
-
-
-@kernel
-def add_laplace(masses: Doubles, scale: float) -> tuple[Doubles, float]:
-    """Return the masses after Laplace noise, and the variance that the lattice added to it."""
-    if scale < 1e-3:
-        return masses, 0.0
-    ratio, leaves = math.exp(-1 / scale), math.exp(-0.5 / scale)
-    moved = add_exponentials(masses, (0.5, 0.5), (scale, -scale))
-    return moved, leaves * (1 + ratio) / (1 - ratio) ** 2 - 2 * scale**2
 
 
 @kernel
@@ -178,12 +160,14 @@ def spread(
 
 
 @kernel
-def normal_mixture(
-    chances: Doubles, means: Doubles, deviations: Doubles, size: int, lattice: Lattice
+def normal_mixtures(
+    rows: Doubles, means: Doubles, deviations: Doubles, size: int, lattice: Lattice
 ) -> Doubles:
-    """Return the masses that `spread` gives, with its blur undone."""
-    masses, blur = spread(chances, means, deviations, size, lattice)
-    return sharpen(masses, blur)
+    """Return the masses that `spread` gives for each row of chances, with their blur undone."""
+    masses = np.zeros((len(rows), size))
+    for row in range(len(rows)):
+        add_scaled(masses[row], 1.0, sharpen(*spread(rows[row], means, deviations, size, lattice)))
+    return masses
 
 
 @kernel

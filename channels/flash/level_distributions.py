@@ -20,23 +20,19 @@ from rankflash.channels.flash.lattice import (
     NEGLIGIBLE,
     REACH,
     Lattice,
-    add_laplace,
-    add_scaled,
+    add_exponentials,
     convolve,
     lift,
-    normal_mixture,
-    sharpen_evenly,
+    normal_mixtures,
+    sharpen,
 )
 from rankflash.channels.flash.laws import coupling, disturb, landing, leakage, telegraph
 from rankflash.channels.flash.laws.disturb import DisturbLaw, disturb_floor, disturb_row
-from rankflash.channels.flash.laws.leakage import LeakLaw, charge_gained, charge_lost, on_wordline
-from rankflash.channels.flash.laws.profiles import Curve, scale_by
+from rankflash.channels.flash.laws.leakage import loss_moments
 from rankflash.channels.flash.laws.programming import Programming
 from rankflash.channels.flash.wordlines import Exposure, WordlineClass
 from rankflash.channels.flash.written_levels import erased_moments, written_levels
 from rankflash.channels.variation import with_stuck, written_shares
-from rankflash.support.numeric.arrays import Floats
-from rankflash.support.numeric.jit import kernel
 
 _FINE_POINTS_IN_WINDOW = 1400
 _MOST_FINE_POINTS = 12_000
@@ -88,29 +84,30 @@ def masses_on(
     """Yield, for each exposure, each rank's chance of the bin around each level of a lattice."""
     how = Programming(device, len(shares), "fixed", device.rewrite_gap)
     words = written_shares(shares, device.stuck_share), n, lattice
-    spans = iter(leakage.spans_at(device, [each.hours for each in exposures]))
-    by_level, fast_share = leakage.deviation_curve(device), leakage.fast_leaker_share(device)
-    deviation = float(disturb.susceptibilities(device, np.ones(1, float32))[0])
-    for wear, alike in groupby(exposures, key=lambda each: each.pe_cycles):
+    fast_share, points = leakage.fast_leaker_share(device), np.arange(lattice.size)
+    levels = (lattice.lowest + lattice.step * points).astype(float32)
+    for wear, group in groupby(exposures, key=lambda each: each.pe_cycles):
         written, gains = written_levels(how, wear, wordline.width, *words), None
         if wordline.neighbours and coupling.is_active(device):
             beside = written_levels(how, wear, wordline.neighbour_width or wordline.width, *words)
             gains = beside.coupled_gains(wordline.neighbours)
-        leak = _leak_law(device, wordline, wear)
+        _, hours, reads = np.array(list(group), np.float64).T.copy()
+        moves = loss_moments(device, wear, wordline.width, wordline.drift, levels, hours[:, None])
         noise = telegraph.noise_scale(device, wear) / lattice.step
-        for exposure in alike:
-            masses = written.masses.reshape(-1, lattice.size)
-            masses = _leaked(masses, leak, by_level, next(spans), fast_share, lattice)
+        rows = written.masses.reshape(-1, lattice.size)
+        for *losses, deviations, read in zip(*moves / lattice.step, reads, strict=True):
+            masses = np.zeros(rows.shape)
+            for share, loss in zip((1 - fast_share, fast_share), losses, strict=True):
+                if share:
+                    bells = points - loss, deviations
+                    masses += normal_mixtures(share * rows, *bells, lattice.size, lattice)
             if gains is not None:
                 masses = convolve(masses, gains, 0, lattice.negligible)
             if disturb.is_active(device):
-                stresses, chances = written.stresses
-                stresses = stresses + exposure.reads * device.read_disturb
-                law, groups = (
-                    disturb.disturb_law(device, wear),
-                    masses.reshape(written.masses.shape),
-                )
-                masses = _disturbed(groups, law, deviation, stresses, chances, lattice)
+                (stresses, chances), law = written.stresses, disturb.disturb_law(device, wear)
+                stresses = stresses + read * device.read_disturb
+                groups = masses.reshape(written.masses.shape)
+                masses = _disturbed(groups, law, stresses, chances, lattice)
             sound = _sensed(masses, written.blurs, noise, lattice.negligible)
             yield with_stuck(sound, device.stuck_share)
 
@@ -132,23 +129,23 @@ def _fine_lattice(
     device, wear, (bottom, top) = how.device, exposure.pe_cycles, how.window
     mean, deviation = erased_moments(how, wear, wordline.width)
     program, curves = landing.program_law(device, wear, how.step), landing.landing_curves(device)
-    parts = landing.landing_parts(program, curves, how.targets[0], float32(wordline.width), 1.0)
+    parts = landing.landing_parts(program, curves, how.targets[0], float32(wordline.width))
     beyond = parts.least + parts.step + max(8 * parts.deviation, 20 * parts.tail_means[1])
     low, high = mean - 8 * deviation, max(mean + 8 * deviation, float(how.targets[0]) + beyond)
-    ends, longest_rise = Lattice(low, high - low, 2, 1.0, NEGLIGIBLE), top - low
-    leak, spans = _leak_law(device, wordline, wear), leakage.spans_at(device, exposure.hours)
-    places, _, deviations = _leak_moves(leak, leakage.deviation_curve(device), spans, ends)
-    low, high = low + ends.step * min(0, *places), low + ends.step * max(1, *places)
+    ends, age = np.array([low, high], float32), np.array([exposure.hours], float)
+    longest_rise = top - low
+    losses, _, deviations = loss_moments(device, wear, wordline.width, wordline.drift, ends, age)
+    low, high = float(min(low, *ends - losses)), float(max(high, *ends - losses))
     law = coupling.coupling_law(device)
     high += wordline.neighbours * float(law.bitline + 2 * law.diagonal) * longest_rise
     floor_deviation = 0.0
     if disturb.is_active(device):
         stress = exposure.reads * device.read_disturb
         stress += longest_rise / how.pulse_height * disturb.stress_per_pulse(device)
-        floor = disturb_floor(disturb.disturb_law(device, wear), float32(stress), float32(0))
+        floor = disturb_floor(disturb.disturb_law(device, wear), stress)
         floor_deviation = device.disturb_voltage * device.disturb_spread
         high = max(high, float(floor) + 3 * floor_deviation)
-    noise = 8 * ends.step * deviations.max() + 12 * telegraph.noise_scale(device, wear)
+    noise = 8 * deviations.max() + 12 * telegraph.noise_scale(device, wear)
     room = max((top - bottom) / 4, noise)
     height = high - low + 2 * room + 2 * REACH * floor_deviation
     step = max((top - bottom) / _FINE_POINTS_IN_WINDOW, height / _MOST_FINE_POINTS)
@@ -159,118 +156,47 @@ def _fine_lattice(
     return Lattice(first * 128 * step, step / fineness, size, float(fineness), NEGLIGIBLE)
 
 
-def _leak_law(device: Device, wordline: WordlineClass, pe_cycles: int) -> LeakLaw:
-    law = leakage.leak_law(device, pe_cycles)
-    found = on_wordline(law, float32(wordline.width), float32(wordline.drift))
-    return LeakLaw(*map(float32, found))  # a kernel returns its numbers as Python's floats
-
-
-@kernel
-def _leak_moves(law: LeakLaw, by_level: Curve, spans: Floats, lattice: Lattice) -> Doubles:
-    """Return three rows: where a cell from each point goes, a fast leaker, and their deviation."""
-    levels, moves = np.empty(lattice.size, np.float32), np.empty((3, lattice.size))
-    for point in range(lattice.size):
-        levels[point] = lattice.lowest + lattice.step * point
-    normals = np.ones(levels.size, np.float32)
-    scale_by(by_level, levels, normals)
-    for point in range(lattice.size):
-        level = levels[point]
-        gain = charge_gained(law, level, spans[1])
-        loss = charge_lost(law, level, spans[0], False, float32(0))
-        fast_loss = charge_lost(law, level, spans[0], True, float32(0))
-        further = charge_lost(law, level, spans[0], False, normals[point])
-        moves[0, point] = point + (gain - loss) / lattice.step
-        moves[1, point] = point + (gain - fast_loss) / lattice.step
-        moves[2, point] = (further - loss) / lattice.step
-    return moves
-
-
-@kernel
-def _leaked(
-    rows: Doubles, law: LeakLaw, by_level: Curve, spans: Floats, fast_share: float, lattice: Lattice
-) -> Doubles:
-    moves, leaked = _leak_moves(law, by_level, spans, lattice), np.zeros(rows.shape)
-    for kind, share in enumerate((1 - fast_share, fast_share)):
-        for row in range(len(rows) if share else 0):
-            chances = np.zeros(lattice.size)
-            add_scaled(chances, share, rows[row])
-            moved = normal_mixture(chances, moves[kind], moves[2], lattice.size, lattice)
-            add_scaled(leaked[row], 1.0, moved)
-    return leaked
-
-
-@kernel
 def _disturbed(
-    masses: Doubles,
-    law: DisturbLaw,
-    deviation: float,
-    stresses: Doubles,
-    chances: Doubles,
-    lattice: Lattice,
+    masses: Doubles, law: DisturbLaw, stresses: Doubles, chances: Doubles, lattice: Lattice
 ) -> Doubles:
     """Return the masses of each rank after disturb, with its groups put together.
 
     Args:
         masses: By rank, group and level.
-        deviation: That of the cells' susceptibility. It makes the floor of each stress normal.
-        stresses: Rising. Only the first can be 0.
+        stresses: Rising. The floor that each sets is normal.
         chances: Those of the stresses, by rank and group.
     """
-    ranks, groups, size = masses.shape
-    spared, disturbed = 0 if stresses[0] else 1, np.zeros((ranks, size))
-    for rank in range(ranks if spared else 0):
-        for group in range(groups):
-            add_scaled(disturbed[rank], chances[rank, group, 0], masses[rank, group])
-    if stresses.size == spared:
-        return disturbed
+    acts, step = stresses > 0, lattice.step
+    disturbed = (masses * chances[..., :1] * ~acts[0]).sum(axis=1)
+    if not acts.any():
+        return np.asarray(disturbed)
     # The floors have a lattice of their own, which starts `lowest` points into that of the levels.
-    middles, width = np.empty(stresses.size - spared), law.voltage * deviation / lattice.step
-    for index in range(middles.size):
-        floor = disturb_floor(law, float32(stresses[spared + index]), float32(0))
-        middles[index] = (floor - lattice.lowest) / lattice.step
-    reach, widths = math.sqrt(-2 * math.log(lattice.negligible)) * width, np.empty(middles.size)
+    middles = (disturb_floor(law, stresses[acts]) - lattice.lowest) / step
+    width = float(law.voltage * law.spread) / step
+    reach = math.sqrt(-2 * math.log(lattice.negligible)) * width
     lowest = math.floor(middles[0] - reach) - 1
     count = math.ceil(middles[-1] + reach) - lowest + 3
-    for index in range(middles.size):
-        middles[index], widths[index] = middles[index] - lowest, width
-    # The points that a level of 0 gains: one read at a rate of 1 puts its floor at V0 * factor.
-    factors, rises = np.empty(count + size - 1, np.float32), np.zeros(count + size - 1, np.float32)
-    for index in range(rises.size):
-        factors[index] = (lowest + index + 1 - size) * lattice.step / law.voltage
-    in_points = DisturbLaw(float32(law.voltage / lattice.step), float32(0), float32(0))
-    disturb_row(in_points, rises, np.ones(rises.size, np.float32), factors)
-    for rank in range(ranks):
-        floors = np.zeros((groups, count))
-        for group in range(groups):
-            own = normal_mixture(chances[rank, group, spared:], middles, widths, count, lattice)
-            add_scaled(floors[group], 1.0, own)
-        # Where floors and levels are both smooth, a sum over every few gaps is as good.
-        stride = int(min(max(min(float(width), _deviation(masses[rank])) / 2, 1), _LONGEST_STRIDE))
-        add_scaled(
-            disturbed[rank], 1.0, lift(masses[rank], floors, rises, stride, lattice.negligible)
-        )
-    return disturbed
+    # The points that a level of 0 gains from a floor at each gap, under one read at a rate of 1.
+    gaps = np.arange(lowest + 1 - lattice.size, lowest + count, dtype=float32)
+    in_points = DisturbLaw(*map(float32, (law.voltage / step, 0, 0, step / law.voltage)))
+    disturb_row(in_points, rises := np.zeros_like(gaps), np.ones_like(gaps), gaps)
+    # Where floors and levels are both smooth, a sum over every few gaps is as good.
+    deviations = LevelDistributions(lattice.edges, masses.sum(axis=1)).deviations / step
+    strides = (np.minimum(deviations, width) / 2).clip(1, _LONGEST_STRIDE).astype(int)
+    for rank, own in enumerate(chances.compress(acts, axis=2)):
+        floors = normal_mixtures(own, middles - lowest, 0 * middles + width, count, lattice)
+        disturbed[rank] += lift(masses[rank], floors, rises, strides[rank], lattice.negligible)
+    return np.asarray(disturbed)
 
 
-@kernel
-def _deviation(rows: Doubles) -> float:
-    """Return the deviation, in points, of the distribution that these rows add up to."""
-    mean = square = 0.0
-    for row in range(len(rows)):
-        for point in range(rows.shape[1]):
-            mean += rows[row, point] * point
-            square += rows[row, point] * point * point
-    return math.sqrt(max(square - mean * mean, 0.0))
-
-
-@kernel
 def _sensed(masses: Doubles, blurs: Doubles, scale: float, negligible: float) -> Doubles:
     """Return the chance of each bin after telegraph noise, with the blur of writing undone."""
-    sensed = np.zeros(masses.shape)
-    for rank in range(len(masses)):
-        noisy, gained = add_laplace(masses[rank], scale)
-        sharp = sharpen_evenly(noisy, max(blurs[rank] + gained - BIN_VARIANCE, 0.0))
-        for point in range(sharp.size):
-            sharp[point] *= sharp[point] >= negligible
-        add_scaled(sensed[rank], 1 / max(sharp.sum(), 1e-300), sharp)
-    return sensed
+    if scale >= 1e-3:
+        masses = np.array([add_exponentials(row, (0.5, 0.5), (scale, -scale)) for row in masses])
+        # The lattice adds to the variance of this noise too.
+        ratio, leaves = math.exp(-1 / scale), math.exp(-0.5 / scale)
+        blurs = blurs + leaves * (1 + ratio) / (1 - ratio) ** 2 - 2 * scale**2
+    excess = masses * np.maximum(blurs - BIN_VARIANCE, 0)[:, None]
+    sharp = np.array(list(map(sharpen, masses, excess)))
+    sharp[sharp < negligible] = 0
+    return np.asarray(sharp / np.maximum(sharp.sum(axis=1, keepdims=True), 1e-300))

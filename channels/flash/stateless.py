@@ -25,7 +25,6 @@ Wordlines = NDArray[np.int64]
 
 _TILE = 2048  # cells that go through every law together, while they are in the first-level cache
 _SLAB = 2**18  # cells whose variates are drawn together, so that they stay in the last-level cache
-_NO_DISTURB = disturb.DisturbLaw(float32(1), float32(1), float32(0))
 
 
 class Laws(NamedTuple):
@@ -43,19 +42,19 @@ def laws_at(device: Device, pe_cycles: int) -> Laws:
     return Laws(
         leakage.leakage_of(device, pe_cycles),
         coupling.coupling_law(device),
-        disturb.disturb_law(device, pe_cycles) if disturb.is_active(device) else _NO_DISTURB,
+        disturb.disturb_law(device, pe_cycles),
         float(device.read_disturb),
         float32(disturb.stress_per_pulse(device)),
     )
 
 
 class _Lines(NamedTuple):
-    """Each array has an entry, or a row, for each wordline; or for each in each of some blocks."""
+    """Each array has an entry, or a row, for each wordline."""
 
     widths: Floats
     drifts: Floats
     spans: Floats
-    """The `spans_at` the age of a cell that was left erased, and of one that was raised."""
+    """The `spans_at` the age of a cell that was left erased, and then of one that was raised."""
     read_stress: Floats
 
 
@@ -85,7 +84,7 @@ class WrittenOnce:
         ages = np.column_stack([hours if hours_since_erase is None else hours_since_erase, hours])
         self._lines = _Lines(
             *line_factors(device, device.wordlines),
-            leakage.spans_at(device, ages),
+            leakage.spans_at(device, ages).reshape(-1, 4),
             (reads * device.read_disturb).astype(float32),
         )
 
@@ -113,24 +112,19 @@ class WrittenOnce:
 
         `wordlines` split the ranks into equal parts, and have a column for each of the `blocks`.
         """
-        device, lines, rows = self._device, self._lines, wordlines[:read]
+        device, lines, height = self._device, self._lines, float32(self._programming.pulse_height)
         if share := device.stuck_share:
             ranks = as_written(ranks, draw_stuck(share, ranks.shape, variates), self._programming.m)
         differ = device.width_by_wordline or device.block_width_sd
         widths = lines.widths[wordlines] * blocks.widths if differ else lines.widths[: len(ranks)]
-        if device.block_width_sd or device.block_drift_sd:
-            own = _Lines._make(each[wordlines[:read]] for each in lines)
-            own = own._replace(widths=own.widths * blocks.widths, drifts=own.drifts * blocks.drifts)
-            lines = _Lines._make(each.reshape(rows.size, *each.shape[2:]) for each in own)
-            rows = np.arange(rows.size).reshape(rows.shape)
         found, rises = np.empty((read, ranks[0].size), float32), np.zeros(ranks[0].size, float32)
         step = max(1, _SLAB // rises.size) if read == len(ranks) else len(ranks)
         for start in reversed(range(0, read, step)):
             slab = slice(start, start + step)
             written = self._write(ranks[slab], widths[slab].ravel(), variates)
             cells = *written, *self._draw_ageing(ranks[:read][slab].shape, variates)
-            n, height = ranks.shape[2], float32(self._programming.pulse_height)
-            _apply_laws(self._laws, lines, rows[slab], n, height, *cells, rises, found[slab])
+            place = lines, blocks, wordlines[:read][slab], ranks.shape[2]
+            _apply_laws(self._laws, *place, height, *cells, rises, found[slab])
         return blocks.shifted(found.reshape(read, *ranks.shape[1:]))
 
     def _write(self, ranks: Ints, widths: Floats, variates: Variates) -> tuple[Floats, Floats]:
@@ -152,7 +146,7 @@ class WrittenOnce:
             fast = variates.bernoulli(share, shape) if share else np.zeros(shape, np.bool_)
             leak_normals = variates.normal(shape)
         if disturb.is_active(device):
-            susceptibility = disturb.susceptibilities(device, variates.normal(shape))
+            susceptibility = variates.normal(shape)
         return fast.ravel(), leak_normals.ravel(), susceptibility.ravel()
 
 
@@ -161,6 +155,7 @@ class WrittenOnce:
 def _apply_laws(
     laws: Laws,
     lines: _Lines,
+    blocks: BlockDraws,
     rows: Wordlines,
     n: int,
     pulse_height: float32,
@@ -174,8 +169,9 @@ def _apply_laws(
 ) -> None:
     """Fill `found` with what becomes of the first wordlines of the programmed `levels`.
 
-    `rows` split each into equal parts, and point into `lines`. The work goes from the last wordline
-    back, and `last_rises` holds those of the one just done. An empty array is a law that is off.
+    `rows` split each into equal parts, which lie in `blocks`, and point into `lines`. The work goes
+    from the last wordline back, and `last_rises` holds those of the one just done. An empty array
+    is a law that is off.
     """
     part_cells, tile = last_rises.size // rows.shape[1], max(1, _TILE // n) * n
     gains, stress = np.zeros(tile, np.float32), np.empty(tile, np.float32)
@@ -190,12 +186,16 @@ def _apply_laws(
             if line >= len(found):
                 continue
             if leak_normals.size:
-                normals, law = leak_normals[at:], laws.leakage.law
+                normals, is_fast = leak_normals[at:], fast[at:]
                 scale_by(laws.leakage.deviation, own, normals)
                 for part in range(start // part_cells, (start + own.size - 1) // part_cells + 1):
+                    row, block = rows[line, part], min(part, blocks.widths.size - 1)
+                    width = lines.widths[row] * blocks.widths[block]
+                    drift = lines.drifts[row] * blocks.drifts[block]
+                    law = leakage.on_wordline(laws.leakage.law, width, drift)
                     first = part * part_cells - start
                     cells = max(first, 0), min(first + part_cells, own.size)
-                    _leak(law, lines, rows[line, part], cells, rises, fast[at:], normals, own)
+                    _leak(law, lines.spans[row], cells, rises, is_fast, normals, own)
             final = found[line, start : start + tile]
             for cell in range(own.size):
                 final[cell] = own[cell] + gains[cell]
@@ -210,9 +210,8 @@ def _apply_laws(
 
 @inlined
 def _leak(
-    common: LeakLaw,
-    lines: _Lines,
-    line: int,
+    law: LeakLaw,
+    spans: Floats,
     part: tuple[int, int],
     rises: Floats,
     fast: Flags,
@@ -220,9 +219,7 @@ def _leak(
     levels: Floats,
 ) -> None:
     """Apply leakage to a `part` of the cells, which lies on one wordline."""
-    law = leakage.on_wordline(common, lines.widths[line], lines.drifts[line])
-    erased_loss, erased_gain = lines.spans[line, 0, 0], lines.spans[line, 0, 1]
-    own_loss, own_gain = lines.spans[line, 1, 0], lines.spans[line, 1, 1]
+    erased_loss, erased_gain, own_loss, own_gain = spans[0], spans[1], spans[2], spans[3]
     # Unsigned indices spare the check for negative ones.
     for cell in range(np.uint64(part[0]), np.uint64(part[1])):
         level, was_raised = levels[cell], rises[cell] > 0

@@ -15,18 +15,15 @@ from rankflash.channels.flash.lattice import (
     BIN_VARIANCE,
     Lattice,
     add_exponentials,
-    add_scaled,
     convolve,
-    normal_mixture,
-    sharpen_evenly,
+    normal_mixtures,
+    sharpen,
     spread,
     support,
 )
 from rankflash.channels.flash.laws import coupling, disturb, erase, landing
-from rankflash.channels.flash.laws.landing import LandingCurves, ProgramLaw, landing_parts
+from rankflash.channels.flash.laws.landing import landing_curves, landing_parts
 from rankflash.channels.flash.laws.programming import Programming
-from rankflash.support.numeric.arrays import Floats
-from rankflash.support.numeric.jit import kernel
 
 _MOST_PULSES = 256  # more are counted in bundles
 _SUBSTEPS = 8  # of the finer lattices on which overshoots and coupling are summed
@@ -56,15 +53,17 @@ class WrittenLevels:
         self.coupled_gains = cache(self._find_gains)
         device, edges = how.device, lattice.edges
         self._is_stressed = disturb.is_active(device) and disturb.stress_per_pulse(device) > 0
-        law = landing.program_law(device, pe_cycles, how.step)
         mean, deviation = erased_moments(how, pe_cycles, width)
-        erased, erased_blur = _binned(
-            (mean - lattice.lowest) / lattice.step, 0.0, deviation / lattice.step, lattice
-        )
-        landings, self.blurs = _landings(
-            law, landing.landing_curves(device), how.targets, float32(width), lattice
-        )
-        self.blurs[-1] = erased_blur
+        landings, self.blurs = np.zeros((how.m, lattice.size)), np.zeros(how.m)
+        erased, self.blurs[-1] = _binned(mean, 0, deviation, lattice)
+        law, curves = landing.program_law(device, pe_cycles, how.step), landing_curves(device)
+        for rank, target in enumerate(how.targets[:-1]):  # as if its cells came from far below
+            parts = landing_parts(law, curves, target, float32(width))
+            least, (low, high) = float(target) + parts.least, parts.tail_means
+            landings[rank], self.blurs[rank] = _binned(least, parts.step, parts.deviation, lattice)
+            if low or high:
+                means = low / lattice.step, high / lattice.step
+                landings[rank] = add_exponentials(landings[rank], parts.tail_shares, means)
         share_under = ((how.targets[:, None] - edges[:-1]) / lattice.step).clip(0, 1)
         self._under = erased * share_under
         # A cell stays put if it is already at its target, or if noise would land it lower.
@@ -119,7 +118,8 @@ class WrittenLevels:
         def placed(chances: Doubles, step: float) -> Doubles:
             places = step * np.arange(chances.size, dtype=np.float64)
             size = math.ceil(places[-1]) + 2
-            return normal_mixture(chances, places, np.zeros(chances.size), size, self._lattice)
+            (masses,) = normal_mixtures(chances[None], places, 0 * places, size, self._lattice)
+            return np.asarray(masses)
 
         law, rises = coupling.coupling_law(self._how.device), self._rises.sum(axis=1)
         weights = [float(coupling.coupled_rise(law, *unit)) for unit in np.eye(2, dtype=float32)]
@@ -143,35 +143,16 @@ def erased_moments(how: Programming, pe_cycles: int, width: float) -> tuple[floa
     return float(mean), float(above) - float(mean)
 
 
-@kernel
 def _binned(
     least: float, length: float, deviation: float, lattice: Lattice
 ) -> tuple[Doubles, float]:
-    """Return the masses of a uniform plus a normal variate, and the variance that they gained."""
-    count = max(1, math.ceil(_SUBSTEPS * length))
-    chances, means, deviations = np.empty(count), np.empty(count), np.empty(count)
-    for place in range(count):
-        chances[place], means[place] = 1 / count, least + length * (place + 0.5) / count
-        deviations[place] = math.sqrt(deviation**2 + (length / count) ** 2 / 12)
-    masses, blur = spread(chances, means, deviations, lattice.size, lattice)
+    """Return the masses of a uniform plus a normal level, and the variance that they gained."""
+    count = max(1, math.ceil(_SUBSTEPS * length / lattice.step))
+    means = (least - lattice.lowest + length / count * np.arange(0.5, count)) / lattice.step
+    deviations = np.full(count, math.sqrt(deviation**2 + (length / count) ** 2 / 12) / lattice.step)
+    masses, blur = spread(np.full(count, 1 / count), means, deviations, lattice.size, lattice)
     # A hard edge cannot be sharpened, so an excess waits until later noise has softened it.
     gained = blur.sum()
     if gained >= BIN_VARIANCE or not deviation:
         return masses, gained
-    return sharpen_evenly(masses, gained - BIN_VARIANCE), BIN_VARIANCE
-
-
-@kernel
-def _landings(
-    law: ProgramLaw, curves: LandingCurves, targets: Floats, width: float32, lattice: Lattice
-) -> tuple[Doubles, Doubles]:
-    """Return where each rank but the erased one would land from far below, and its blur."""
-    landings, blurs = np.zeros((targets.size, lattice.size)), np.zeros(targets.size)
-    for rank in range(targets.size - 1):
-        parts = landing_parts(law, curves, targets[rank], width, lattice.step)
-        least = (targets[rank] - lattice.lowest) / lattice.step + parts.least
-        masses, blurs[rank] = _binned(least, parts.step, parts.deviation, lattice)
-        if parts.tail_means[0] or parts.tail_means[1]:
-            masses = add_exponentials(masses, parts.tail_shares, parts.tail_means)
-        add_scaled(landings[rank], 1.0, masses)
-    return landings, blurs
+    return sharpen(masses, (gained - BIN_VARIANCE) * masses), BIN_VARIANCE

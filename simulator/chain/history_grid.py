@@ -81,7 +81,7 @@ class HistoryGrid:
         hours, reads = np.outer(self._units[1:], np.expm1(_LOGS).repeat(m))
         width = min(each.width for each in self._classes)
         drift = max(each.drift for each in self._classes)
-        losses, spreads = leakage.loss_moments(device, pe_cycles, width, drift, levels, hours)
+        losses, _, spreads = leakage.loss_moments(device, pe_cycles, width, drift, levels, hours)
         written = program_law(device, pe_cycles, step).deviation * min(device.width_by_level or [1])
         sensed = math.sqrt(2) * telegraph.noise_scale(device, pe_cycles)
         noise = math.hypot(width * written, sensed, 1e-12)
@@ -89,7 +89,7 @@ class HistoryGrid:
         leaked = (np.abs(losses[m:] - losses[:-m]) + deviations[m:]) / deviations[:-m] - 1
         if disturb.is_active(device):
             stress = (reads * device.read_disturb).astype(np.float32)
-            prone = disturb.susceptibilities(device, np.full(levels.size, 2, np.float32))
+            prone = np.full(levels.size, 2, np.float32)
             disturb.disturb_row(disturb.disturb_law(device, pe_cycles), levels, stress, prone)
         disturbed = np.abs(levels[m:] - levels[:-m]).astype(np.float64) / noise
         return leaked.reshape(-1, m).max(axis=1), disturbed.reshape(-1, m).max(axis=1)

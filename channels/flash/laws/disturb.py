@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy import float32
+from numpy.typing import ArrayLike, NDArray
 
 from rankflash.channels.flash.device import Device
 from rankflash.support.numeric.arrays import Floats
@@ -24,6 +25,8 @@ class DisturbLaw(NamedTuple):
     voltage: float32
     per_voltage: float32
     log_rate: float32
+    spread: float32
+    """The deviation of the logarithm of the cells' factors."""
 
 
 def is_active(device: Device) -> bool:
@@ -31,23 +34,17 @@ def is_active(device: Device) -> bool:
 
 
 def disturb_law(device: Device, pe_cycles: int) -> DisturbLaw:
-    """Return the constants at this wear, for a device on which disturb is active."""
+    """Return the constants at this wear."""
     rate = (
         device.disturb_rate
         * (1 + pe_cycles / device.disturb_cycles) ** device.disturb_wear_exponent
     )
-    voltage = float32(device.disturb_voltage)
-    return DisturbLaw(voltage, float32(1) / voltage, float32(math.log(rate)))
+    voltage, log_rate = float32(device.disturb_voltage), float32(math.log(max(rate, 1e-300)))
+    return DisturbLaw(voltage, float32(1) / voltage, log_rate, float32(device.disturb_spread))
 
 
 def stress_per_pulse(device: Device) -> float:
     return device.write_disturb * device.pulse_reads
-
-
-def susceptibilities(device: Device, normals: Floats) -> Floats:
-    """Turn standard normals, in place, into the logarithm of each cell's lifelong factor."""
-    normals *= float32(device.disturb_spread)
-    return normals
 
 
 @inlined
@@ -74,23 +71,22 @@ def pulse_word(
     return int(most)
 
 
-@inlined
-def disturb_floor(law: DisturbLaw, stress: float32, susceptibility: float32) -> float32:
-    """Return the level to which this stress would raise a cell from far below."""
-    return law.voltage * (law.log_rate + susceptibility + log32(max(stress, float32(1e-30))))
+def disturb_floor(law: DisturbLaw, stress: ArrayLike) -> NDArray[np.float64]:
+    """Return the level to which each stress would raise a median cell from far below."""
+    return np.asarray(law.voltage * (law.log_rate + np.log(np.maximum(stress, 1e-30))))
 
 
 @kernel
 def disturb_row(law: DisturbLaw, levels: Floats, stress: Floats, susceptibility: Floats) -> None:
-    """Raise `levels`, in place, by their stress."""
+    """Raise `levels`, in place, by their stress. `susceptibility` is a lifelong standard normal."""
     # Two short loops run faster than one long one, whose steps would each wait for the last.
     growths = np.empty(_RUN, np.float32)
     for start in range(0, levels.size, _RUN):
         run = levels[start : start + _RUN]
-        stresses, factors = stress[start:], susceptibility[start:]
+        stresses, normals = stress[start:], susceptibility[start:]
         for cell in range(run.size):
             level, reads = run[cell], stresses[cell]
-            depth = law.log_rate + factors[cell] - level * law.per_voltage
+            depth = law.log_rate + law.spread * normals[cell] - level * law.per_voltage
             growths[cell] = reads * exp32(min(depth, _DEEP))
             run[cell] = level + law.voltage * max(depth - _DEEP, float32(0)) * float32(reads > 0)
         for cell in range(run.size):

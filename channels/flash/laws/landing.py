@@ -97,9 +97,9 @@ class LandingParts(NamedTuple):
 
 @kernel
 def landing_parts(
-    law: ProgramLaw, curves: LandingCurves, target: float32, width: float32, unit: float
+    law: ProgramLaw, curves: LandingCurves, target: float32, width: float32
 ) -> LandingParts:
-    """Return the parts in this `unit`. Each is linear in its variate, so one value gives it."""
+    """Return the parts. Each is linear in its variate, so one value gives it."""
     shape, zero, one = shape_at(curves, target), float32(0), float32(1)
     least = float64(overshoot(law, shape, zero, zero))
     step = overshoot(law, shape, scatter(law, width, one, zero), zero) - least
@@ -107,5 +107,4 @@ def landing_parts(
     low = overshoot(law, shape, zero, tail_excess(law, width, -law.low_onset - one)) - least
     high = overshoot(law, shape, zero, tail_excess(law, width, law.high_onset + one)) - least
     shares = math.exp(-float64(law.low_onset)) / 2, math.exp(-float64(law.high_onset)) / 2
-    means = low / unit, high / unit
-    return LandingParts(least / unit, step / unit, deviation / unit, shares, means)
+    return LandingParts(least, step, deviation, shares, (low, high))

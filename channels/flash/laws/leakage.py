@@ -47,6 +47,7 @@ class Leakage(NamedTuple):
     loss_clock: LeakClock
     gain_clock: LeakClock
     deviation: Curve
+    """What multiplies a cell's normal variate, by its programmed level."""
 
 
 def is_active(device: Device) -> bool:
@@ -74,12 +75,8 @@ def leak_law(device: Device, pe_cycles: int) -> LeakLaw:
 
 
 def leakage_of(device: Device, pe_cycles: int) -> Leakage:
-    return Leakage(leak_law(device, pe_cycles), *_clocks(device), deviation_curve(device))
-
-
-def deviation_curve(device: Device) -> Curve:
-    """Return what multiplies a cell's normal variate, by its programmed level."""
-    return level_curve(device, device.leak_sd_by_level, erased_too=True)
+    deviation = level_curve(device, device.leak_sd_by_level, erased_too=True)
+    return Leakage(leak_law(device, pe_cycles), *_clocks(device), deviation)
 
 
 @inlined
@@ -120,14 +117,20 @@ def charge_gained(law: LeakLaw, programmed: float32, span: float32) -> float32:
 
 def loss_moments(
     device: Device, pe_cycles: int, width: float, drift: float, levels: Floats, hours: Hours
-) -> tuple[Hours, Hours]:
-    """Return the mean and deviation of an ordinary cell's net loss, from each level at its age."""
-    cohorts, is_fast = np.arange(levels.size, dtype=np.uint32), np.zeros(levels.size, np.bool_)
+) -> NDArray[np.float64]:
+    """Return the mean net loss of an ordinary cell, that of a fast leaker, and their deviation.
+
+    Cells start at `levels`, and have these ages. The two arrays are broadcast together.
+    """
+    shape = (3, *np.broadcast_shapes(levels.shape, hours.shape))
+    programmed, cohorts = np.full(shape, levels, float32), np.empty(shape, np.uint32)
+    is_fast, losses = np.zeros(shape, np.bool_), np.zeros(shape, float32)
+    cohorts[:], is_fast[1], losses[2] = np.arange(hours.size).reshape(hours.shape), True, 1
     constants = leakage_of(device, pe_cycles), (float32(width), float32(drift))
-    at_0, at_1 = np.zeros(levels.size, float32), np.ones(levels.size, float32)
-    for normals in (at_0, at_1):
-        leak_row(*constants, levels, cohorts, (0 * hours, hours), is_fast, normals)
-    return at_0.astype(float), (at_1 - at_0).astype(float)
+    cells = programmed.ravel(), cohorts.ravel(), (np.zeros(hours.size), hours.ravel())
+    leak_row(*constants, *cells, is_fast.ravel(), losses.ravel())
+    losses[2] -= losses[0]
+    return losses.astype(np.float64)
 
 
 @kernel

@@ -235,7 +235,7 @@ def test_disturb_follows_its_formula_however_far_a_cell_is_from_its_floor():
     grids = np.meshgrid(np.linspace(-60, 60, 241), [0, 1e-3, 1, 1e12], [-2, 0, 3])
     before, stress, susceptibility = (each.ravel().astype(np.float32) for each in grids)
     after = before.copy()
-    disturb_row(DisturbLaw(*np.float32([0.5, 2, -9])), after, stress, susceptibility)
+    disturb_row(DisturbLaw(*np.float32([0.5, 2, -9, 0.5])), after, stress, 2 * susceptibility)
     with np.errstate(divide="ignore"):
         exact = np.logaddexp(2.0 * before, np.log(stress.astype(float)) + susceptibility - 9) / 2
     np.testing.assert_allclose(after, exact, rtol=0, atol=2e-5)

@@ -103,15 +103,15 @@ def describe(definition: Definition, follows: Callable[[str], bool], *more: Any)
     return Description(parts, follows, names)
 
 
-def digest(start: Description, description_of: Callable[[Definition], Description]) -> str:
-    """Return the digest of a description, and of every definition that it leads to."""
-    total, described = hashlib.sha256(), [start]
+def digest(values: Any, follows: Callable[[str], bool], describe: Any = describe) -> str:
+    """Return the digest of some values, and of what `describe` says of each definition in reach."""
+    total, described = hashlib.sha256(), [Description(values, follows)]
     numbers: dict[Definition, int] = {}
     for description in described:
         for definition in description.definitions:
             if definition not in numbers:
                 numbers[definition] = len(numbers)
-                described.append(description_of(definition))
+                described.append(describe(definition, follows))
         total.update(description.digest)
         total.update(repr([numbers[each] for each in description.definitions]).encode())
     return total.hexdigest()

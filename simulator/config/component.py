@@ -34,19 +34,11 @@ _CODE_KEYS = (
 )
 """The keys that any [[codes]] table may set, beside the `label` of every table."""
 _HOMES = {
-    "under [workload]": (
-        "hours",
-        "celsius",
-        "reads",
-        "gap",
-        "scrub_hours",
-        "hot_wordlines",
-        "hot_traffic",
-    ),
-    "under [channel]": ("pe_cycles", "preset", "read_voltages"),
-    "under [drive]": ("collector", *keys_of(Drive)),
-    "under [stop]": ("errors", "words", "erases"),
-    "above the first table": ("title", "seed", "plugins"),
+    "under [workload]": "hours celsius reads gap scrub_hours hot_wordlines hot_traffic",
+    "under [channel]": "pe_cycles preset read_voltages",
+    "under [drive]": " ".join(["collector", *keys_of(Drive)]),
+    "under [stop]": "errors words erases",
+    "above the first table": "title seed plugins",
 }
 """Where the keys belong that people misplace."""
 
@@ -133,10 +125,10 @@ def _combinations(
     keys, general = keys_of(cls), (Key("label"), *_CODE_KEYS * (kind == "family"))
     known = keys | {key.name: key for key in general if key.name not in map(plain_name, keys)}
     # The closest spelling would mislead: `hours` is not `leak_hours`.
-    for key, (home, belonging) in itertools.product(table, _HOMES.items()):
-        is_unknown = plain_name(key) not in map(plain_name, [*known, kind])
-        if plain_name(key) in belonging and is_unknown and place.partition("[")[0] not in home:
-            raise InputError(f"the key {key!r} is in the wrong place. Move it {home}.")
+    for key in (key for key in table if plain_name(key) not in map(plain_name, [*known, kind])):
+        for home, belonging in _HOMES.items():
+            if plain_name(key) in belonging.split() and place.partition("[")[0] not in home:
+                raise InputError(f"the key {key!r} is in the wrong place. Move it {home}.")
     given = named(table, [*known, kind])
     swept = {k: _values(known[k], value, k in keys) for k, value in given.items() if k != kind}
     check_size(math.prod(map(len, swept.values())))

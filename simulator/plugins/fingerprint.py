@@ -11,13 +11,14 @@ from rankflash.channels.channel import CHANNELS
 from rankflash.codes.registry import DECODERS, FAMILIES, Registry
 from rankflash.simulator.block.workload import WORKLOADS
 from rankflash.simulator.drive.drive import COLLECTORS
-from rankflash.simulator.plugins.load import PluginSource, require_source, source_digest
-from rankflash.support.digest import Description, describe, digest
+from rankflash.simulator.plugins.load import PluginSource, files_of, require_source, source_digest
+from rankflash.support.digest import Description, digest
 from rankflash.support.inputs.errors import InputError
 
 REGISTRIES: dict[str, Registry[Any]] = {
     registry.kind: registry for registry in (FAMILIES, DECODERS, CHANNELS, WORKLOADS, COLLECTORS)
 }
+_OF_NO_USER = {"rankflash", *sys.stdlib_module_names} - {"__main__"}
 
 
 @dataclass(frozen=True)
@@ -68,29 +69,20 @@ def extension_of(registry: Registry[Any], name: str) -> Extension | None:
     scripts = set()
     for part in parts:
         module = part.__module__ or "__main__"
-        if (package := module.partition(".")[0]) in {"rankflash", *sys.stdlib_module_names} - {
-            "__main__"
-        }:
+        if (package := module.partition(".")[0]) in _OF_NO_USER:
             continue
         modules.setdefault(module, "")
         if plugin := getattr(sys.modules.get(module), "__plugin_source__", None):
             plugins.append(plugin)
-        elif _has_files(package) and "<locals>" not in part.__qualname__:
+        elif package != "__main__" and "<locals>" not in part.__qualname__ and files_of(package):
             modules[module] = source_digest(module)
         else:
             scripts.add(module)  # no worker could import it, so it is sent whole
     # A plug-in file's text fixes all that it registers, and is in the name of its module.
     in_memory = entry if scripts or not plugins else None
-    follows = {"__main__", *scripts}.__contains__
-    start = Description((modules, in_memory), follows)
-    fingerprint = digest(start, partial(describe, follows=follows))
+    fingerprint = digest((modules, in_memory), {"__main__", *scripts}.__contains__)
     packed = partial(Extension, registry.kind, name, fingerprint, tuple(plugins), modules)
     try:
         return packed(cloudpickle.dumps(entry))
     except Exception as error:
         return packed(str(error))
-
-
-def _has_files(package: str) -> bool:
-    found = vars(sys.modules[package]) if package in sys.modules.keys() - {"__main__"} else {}
-    return bool(found.get("__file__") or found.get("__path__"))

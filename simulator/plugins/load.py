@@ -57,13 +57,17 @@ def load_plugin_files(paths: Iterable[Path]) -> None:
         PluginSource(str(path.absolute()), read_text(path, MAX_PLUGIN_BYTES)).load()
 
 
+def files_of(package: str) -> list[Path]:
+    """Return the source files of a package that has been imported."""
+    found = vars(sys.modules[package]) if package in sys.modules else {}
+    paths = [path for top in found.get("__path__", ()) for path in sorted(Path(top).rglob("*.py"))]
+    return paths or list(map(Path, filter(None, [found.get("__file__")])))
+
+
 def source_digest(module: str) -> str:
     """Return the digest of a module's package, or raise if it changed under the running code."""
-    package = sys.modules.get(module.partition(".")[0])
-    paths = [p for top in getattr(package, "__path__", ()) for p in sorted(Path(top).rglob("*.py"))]
-    if not paths and (file := getattr(package, "__file__", None)):
-        paths = [Path(file)]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+    source = b"".join(path.read_bytes() for path in files_of(module.partition(".")[0]))
+    digest = hashlib.sha256(source).hexdigest()
     spec = getattr(sys.modules.get(module), "__spec__", None)
     earlier_spec, earlier_digest = _seen.get(module, (spec, digest))
     if earlier_spec is spec and earlier_digest != digest:

@@ -101,19 +101,19 @@ class KernelCache(FunctionCache):
 @cache
 def kernel_digest(kernel: Any) -> str:
     """Return the digest of all that Numba compiles into a kernel: code, callees and constants."""
-    return digest(Description(kernel, _is_own_code), _as_compiled)
+    return digest(kernel, _is_own_code, _as_compiled)
 
 
 @cache
-def _as_compiled(definition: Definition) -> Description:
+def _as_compiled(definition: Definition, follows: Callable[[str], bool]) -> Description:
     """Describe a function as it was at its first use, since Numba too reads its globals once."""
     names = getattr(definition, "__globals__", {})
     if names.get(definition.__name__) is not definition:
-        return describe(definition, _is_own_code)
+        return describe(definition, follows)
     # What Numba compiles for a plain function is an @overload, which stands beside it.
     functions = (each for each in names.values() if isinstance(each, types.FunctionType))
     beside = [each for each in functions if each.__module__ == definition.__module__]
-    return describe(definition, _is_own_code, beside)
+    return describe(definition, follows, beside)
 
 
 def _is_own_code(module: str) -> bool:

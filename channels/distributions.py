@@ -23,11 +23,11 @@ class LevelDistributions:
 
     def below(self, voltages: ArrayLike) -> Doubles:
         """Return the chance of a level under each voltage, with a row for each rank."""
-        return self._between_edges(self.lower_tails, voltages)
+        return self.between_edges(self.lower_tails, voltages)
 
     def above(self, voltages: ArrayLike) -> Doubles:
         """Return the chance of a level at or over each voltage, with a row for each rank."""
-        return self._between_edges(self.upper_tails, voltages)
+        return self.between_edges(self.upper_tails, voltages)
 
     def in_bins(self, voltages: ArrayLike) -> Doubles:
         """Return the chance of each bin that rising voltages make, with a row for each rank."""
@@ -68,7 +68,7 @@ class LevelDistributions:
     def upper_tails(self) -> Doubles:
         return np.pad(np.cumsum(self.masses[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
 
-    def _between_edges(self, tails: Doubles, voltages: ArrayLike) -> Doubles:
+    def between_edges(self, tails: Doubles, voltages: ArrayLike) -> Doubles:
         """Interpolate as tails fall, exponentially; but linearly in a bin where one ends."""
         place = np.interp(np.asarray(voltages, np.float64), self.edges, np.arange(self.edges.size))
         left = np.minimum(place.astype(int), self.edges.size - 2)

@@ -7,12 +7,13 @@ import numpy as np
 from rankflash.channels.flash.cells import Cells, Moments
 from rankflash.channels.readers.plan import ReadCost
 from rankflash.simulator.block.controller import Controller, Stages
-from rankflash.simulator.block.flash_block import RewrittenBlock
+from rankflash.simulator.block.flash_block import PushedBlock, RewrittenBlock
 from rankflash.simulator.counts.measure import Recorder
 from rankflash.support.random.stream import Stream
 
 
-def undecoded(flash, programming, code, variates, kind=RewrittenBlock, seed=3):
+def undecoded(flash, programming, code, variates, kind=None, seed=3):
+    kind = kind or (RewrittenBlock if programming.rule == "fixed" else PushedBlock)
     block = kind(flash, programming, code.n, 1, ReadCost(tries=1, sweeps=1), variates)
     stages = Stages(partial(code.draw, Stream(seed)), lambda sensed: [], Recorder(), variates)
     return Controller(block, stages, code.codewords_per_word)

@@ -1,5 +1,7 @@
 """Tables of ln P(bin | rank), with a row for each bin, from level distributions or a sample."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
@@ -17,28 +19,18 @@ _POSITIONS_KEPT_APART = 256
 _FADING = 64  # nats for each rank of depth: faster than the likelihoods themselves change
 
 
-def table_of_bins(levels: LevelDistributions, voltages: Floats | Doubles) -> Floats:
-    """Return the table by the bins between these rising voltages."""
-    return _logarithms(levels.in_bins(voltages).T, _LEAST_ODDS)
+def table_of_bins(levels: LevelDistributions, voltages: Floats, applied: Floats) -> Floats:
+    """Return the table by the bins of rising `voltages`, of which a read has `applied` these."""
+    merged = np.searchsorted(applied, np.append(-np.inf, voltages), side="right")
+    return _logarithms(levels.in_bins(applied).T, _LEAST_ODDS)[merged]
 
 
-def table_of_fewer_bins(levels: LevelDistributions, voltages: Floats, own: Floats) -> Floats:
-    """Return the table, by the bins of `voltages`, of a read that applies only its `own`."""
-    merged = np.searchsorted(own, np.append(-np.inf, voltages), side="right")
-    return table_of_bins(levels, own)[merged]
-
-
-class FineBins:
-    """Stands for a perfect read by bins so narrow that they lose nothing measurable."""
-
-    def __init__(self, levels: LevelDistributions) -> None:
-        low, high = levels.span(1e-7)
-        count = min(4096, 512 * len(levels.masses))
-        self._grid = np.float32(low), np.float32(count / (high - low)), np.float32(count - 1)
-        self.table = table_of_bins(levels, np.linspace(low, high, count + 1)[1:-1])
-
-    def bins(self, levels: Floats) -> Ints:
-        return _bins_on_grid(levels.reshape(-1), *self._grid).reshape(levels.shape)
+def fine_bins(levels: LevelDistributions) -> tuple[Floats, Callable[[Floats], Ints]]:
+    """Return a table, and what finds its bins, which are so narrow that they lose nothing."""
+    (low, high), count = levels.span(1e-7), min(4096, 512 * len(levels.masses))
+    grid = np.float32(low), np.float32(count / (high - low)), np.float32(count - 1)
+    table = _logarithms(levels.in_bins(np.linspace(low, high, count + 1)[1:-1]).T, _LEAST_ODDS)
+    return table, lambda read: _bins_on_grid(read.reshape(-1), *grid).reshape(read.shape)
 
 
 def table_of_positions(known: KnownLevels, voltages: Floats | None, n: int) -> Floats:

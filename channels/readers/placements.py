@@ -22,11 +22,6 @@ def share_evenly(voltages: int, valleys: int) -> NDArray[np.int64]:
     return np.diff(np.round(np.linspace(0, voltages, valleys + 1))).astype(np.int64)
 
 
-def uniform_voltages(count: int, low: float, high: float) -> Doubles:
-    """Return the middles of `count` equal parts of a window."""
-    return low + (high - low) * (np.arange(count) + 0.5) / count
-
-
 def tracking_voltages(count: int, known: KnownLevels, is_stale: bool = False) -> Doubles:
     """Return voltages shared evenly among the valleys, and centred on each threshold.
 

@@ -57,6 +57,15 @@ class ReadKeys(NamedTuple):
     retry: Retry = False
 
 
+class ReadTerms(NamedTuple):
+    """What a medium offers its readers."""
+
+    placements: tuple[str, ...] = (*_IN_VALLEYS, "search", "uniform")
+    threshold_policies: tuple[str, ...] = ("tracking",)
+    default_voltages: int | None = 0
+    """For a decoder of likelihoods or of thresholds: 0 for a perfect read, or None for a chip's."""
+
+
 class ReadCost(NamedTuple):
     """What reads take: their tries, the voltages of finite ones, and the sweeps of perfect ones."""
 
@@ -103,59 +112,53 @@ class ReadPlan:
         cls,
         decoder: Decoder,
         keys: ReadKeys,
+        terms: ReadTerms,
         gray: GrayMap | None,
-        *,
-        on_flash: bool,
-        has_fixed_levels: bool,
-        has_levels: bool = True,
+        has_levels: bool,
     ) -> "ReadPlan":
         """Return the plan that the keys ask for, or raise InputError if it cannot work."""
         plan, code = cls(decoder.code, decoder.reads, gray, has_levels, ()), decoder.code
-        if keys.retry is True and not has_fixed_levels:
-            raise InputError(
-                "read_retry = true starts from the voltages between fixed levels, but rewriting "
-                'moves each word\'s levels. Remove it, or list tries with the placement "search".'
-            )
-        is_stale = on_flash and code.threshold_policy == "fixed" and keys.retry is not True
-        is_finite = keys.retry is True or (
-            on_flash and (plan.gives_likelihoods or bool(code.threshold_policy))
-        )
+        is_stale = code.threshold_policy == "fixed" and "fixed" in terms.threshold_policies
+        default = terms.default_voltages if plan.gives_likelihoods or code.threshold_policy else 0
+        if keys.retry is True:
+            is_stale, default = False, None
         tries = []
         for own in keys.retry if isinstance(keys.retry, list) else [TryKeys()]:
             placement = own.get("placement", keys.placement)
             voltages = own.get("voltages", keys.voltages)
-            if voltages is None and placement == "auto" and (plan.is_hard or not is_finite):
-                voltages = 0
-            tries.append(plan._filled_in(voltages, placement, is_stale, has_fixed_levels))
+            if voltages is None and placement == "auto":
+                voltages = 0 if plan.is_hard else default
+            tries.append(plan._filled_in(voltages, placement, is_stale, terms))
         if keys.retry is True:
             (last,), fixed = tries, Try(code.m - 1, "fixed", is_stale=True)
             tries = [fixed, Try(code.m - 1, "tracking"), last]
             if plan.is_hard and not last.is_searched:  # no further voltage would tell it more
                 tries[1:] = [tries[1] if last.voltages else last]
+        if any(each.voltages and each.placement not in terms.placements for each in tries):
+            raise InputError(
+                'read_retry = true, and the placements "tracking", "information" and "fixed", '
+                "follow the valleys between fixed levels, but rewriting moves each word's levels. "
+                'Use "search" or "uniform", alone or in a list of tries.'
+            )
         is_counted = any(each.is_searched for each in tries) and not code.multiplicities
         code = _with_stored_counts(code) if is_counted and code.threshold_policy else code
         return replace(plan, code=code, tries=tuple(tries))
 
     def _filled_in(
-        self, voltages: int | None, placement: str, is_stale: bool, has_fixed_levels: bool
+        self, voltages: int | None, placement: str, is_stale: bool, terms: ReadTerms
     ) -> Try:
         code, is_stale = self.code, is_stale or placement == "fixed"
-        # With one cell in each rank, two voltages a valley all but sort a word.
-        is_sortable = code.r == 1 and (voltages is None or voltages >= 2 * (code.m - 1))
-        if placement == "auto" and has_fixed_levels and not is_sortable:
+        if placement == "auto":
+            # With one cell in each rank, two voltages a valley all but sort a word.
+            is_sortable = code.r == 1 and (voltages is None or voltages >= 2 * (code.m - 1))
             # Voltages of the most information on a new block are too close to serve an aged one.
             placement = "information" if self.gives_likelihoods and not is_stale else "tracking"
-        elif placement == "auto":
-            placement = "search" if code.last_cells_by_rank else "uniform"
+            if is_sortable or placement not in terms.placements:
+                placement = "search" if code.last_cells_by_rank else "uniform"
         if voltages is None:
             per_valley = {"fixed": 1, "search": _VOLTAGES_PER_VALLEY + _BISECTIONS}
             voltages = per_valley.get(placement, _VOLTAGES_PER_VALLEY) * (code.m - 1)
         found = Try(min(voltages, MAX_VOLTAGES), placement, is_stale)
-        if found.is_in_valleys and not has_fixed_levels:
-            raise InputError(
-                f'the placement "{placement}" follows the valleys between fixed levels, but '
-                'rewriting moves each word\'s levels. Use "search" or "uniform".'
-            )
         if found.is_searched and not (code.last_cells_by_rank or code.threshold_policy):
             raise InputError(
                 'the placement "search" counts the cells of each rank, which this code finds by a '

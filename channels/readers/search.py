@@ -42,7 +42,7 @@ class Searched(NamedTuple):
     def depths(self) -> Ints:
         """Return each cell's row in a table of likelihoods: how deep in the order its bin lies."""
         steps = steps_per_rank(self.starts.shape[1] - 1)
-        return _by_bin(_middle_depths(self.above, self.starts, steps), self.bins)
+        return _middle_depths(self.bins, self.above, self.starts, steps)
 
     def levels(self, uniforms: Floats) -> Floats:
         """See each cell in the middle of its bin, with enough dither to break a decoder's ties."""
@@ -50,36 +50,24 @@ class Searched(NamedTuple):
         return np.asarray(low + (high - low) * (0.495 + uniforms / 100), np.float32)
 
 
-class Search:
-    """Applies `count` voltages, which it shares evenly among the boundaries between `m` ranks.
+class Search(NamedTuple):
+    """Applies so many voltages, which it shares evenly among the boundaries between `m` ranks."""
 
-    It needs no level distributions, and only starts from the `window`.
-
-    Args:
-        cells: How many of the last cells have each rank in every word of a rank code. Without
-            this, each word's own counts are stored with it.
-        is_soft: Whether to find the cells near a boundary as well, and not insist on the boundary.
-    """
-
-    def __init__(
-        self,
-        count: int,
-        m: int,
-        cells: Sequence[int] | None,
-        window: tuple[float, float],
-        is_soft: bool,
-    ) -> None:
-        self._m, self._starts = m, None if cells is None else np.cumsum([0, *cells])
-        self._boundaries = np.repeat(np.arange(1, m), share_evenly(count, m - 1))
-        self._near = _SOFT_SHARE / m if is_soft else 1e-9
-        self._window = np.float32(window[0]), np.float32(window[1])
+    turns: int
+    m: int
+    cells: Sequence[int] | None
+    """How many of the last cells have each rank. Without this, each word's counts are stored."""
+    window: tuple[float, float]
+    """Where it starts. It needs no level distributions."""
+    is_soft: bool
+    """Whether to find the cells near a boundary as well, and not insist on the boundary."""
 
     def __call__(self, levels: Floats, stored: Ints) -> Searched:
         """Search each word. Of the `stored` ranks, nothing but their counts is used."""
-        if self._starts is None:
-            counts = count_ranks(stored, self._m)
-            return self._search(levels, np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0))))
-        return self._search(levels, np.tile(self._starts, (len(levels), 1)))
+        counts = count_ranks(stored, self.m) if self.cells is None else self.cells
+        starts = np.zeros((len(levels), self.m + 1), np.int64)
+        starts[:, 1:] = np.cumsum(counts, axis=-1)
+        return self._search(levels, starts)
 
     def voltages(self, known: KnownLevels) -> Floats:
         """Return the rising voltages that a typical word gets."""
@@ -87,12 +75,13 @@ class Search:
         below = (known.shares[:, None] * levels.below(levels.edges)).sum(axis=0)
         typical = np.interp((np.arange(_TYPICAL_CELLS) + 0.5) / _TYPICAL_CELLS, below, levels.edges)
         starts = np.rint(np.cumsum([0, *known.shares]) * _TYPICAL_CELLS).astype(np.int64)
-        return np.unique(
-            self._search(typical.astype(np.float32)[None], starts[None]).edges[0, 1:-1]
-        )
+        found = self._search(typical.astype(np.float32)[None], starts[None])
+        return np.unique(found.edges[0, 1:-1])
 
     def _search(self, levels: Floats, starts: Counts) -> Searched:
-        found = _bisect(levels, starts, self._boundaries, self._near, *self._window)
+        boundaries = np.repeat(np.arange(1, self.m), share_evenly(self.turns, self.m - 1))
+        near, (bottom, top) = _SOFT_SHARE / self.m if self.is_soft else 1e-9, self.window
+        found = _bisect(levels, starts, boundaries, near, np.float32(bottom), np.float32(top))
         return Searched(*found, starts)
 
 
@@ -155,14 +144,16 @@ def _sense(levels: Floats, voltage: np.float32, bins: Ints) -> int:
 
 
 @kernel
-def _middle_depths(above: Counts, starts: Counts, steps: int) -> Ints:
-    depths = np.empty((len(above), above.shape[1] - 1), np.int16)
+def _middle_depths(bins: Ints, above: Counts, starts: Counts, steps: int) -> Ints:
+    depths, by_bin = np.empty_like(bins), np.empty(above.shape[1] - 1, np.int16)
     for word in range(len(above)):
-        for low in range(depths.shape[1]):
+        for low in range(by_bin.size):
             # Each edge is taken from inside its bin, since a rank beside it may be empty.
             bottom = _depth(above[word, low], -0.25, starts[word])
             top = _depth(above[word, low + 1], 0.25, starts[word])
-            depths[word, low] = int((top + bottom) / 2 * steps)
+            by_bin[low] = int((top + bottom) / 2 * steps)
+        for cell in range(bins.shape[1]):
+            depths[word, cell] = by_bin[np.uint16(bins[word, cell])]
     return depths
 
 
@@ -178,12 +169,3 @@ def _depth(cells: int, side: float, starts: Counts) -> float:
     near = _SOFT_SHARE * size
     from_middle = math.log((over + near) / (size - over + near)) / math.log(1 + 1 / _SOFT_SHARE)
     return float(min(max(rank + (1 + from_middle) / 2, 0.5), starts.size - 1.5))
-
-
-@kernel
-def _by_bin(values: Ints, bins: Ints) -> Ints:
-    found = np.empty_like(bins)
-    for word in range(len(bins)):
-        for cell in range(bins.shape[1]):
-            found[word, cell] = values[word, np.uint16(bins[word, cell])]
-    return found

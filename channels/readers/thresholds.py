@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,26 +84,25 @@ def best_thresholds(
     If the distributions are those of a sample of so many `cells`, the range is at least that which
     it cannot tell from the best, since its middle is steadier than the best itself.
     """
-    weights = np.asarray(shares, np.float64)
-    found = []
-    for upper in range(len(weights) - 1):
-        pair = LevelDistributions(levels.edges, levels.masses[upper : upper + 2])
-        found.append(_middle_of_valley(pair, weights[upper : upper + 2], slack, cells))
-    return np.sort(found)[::-1].copy()
+    weights = np.asarray(shares, np.float64)[:, None]
+    fallen, risen = (weights * levels.lower_tails)[:-1], (weights * levels.upper_tails)[1:]
+    middle = partial(_middle_of_valley, levels, slack=slack, cells=cells)
+    return -np.sort([-middle(*sides) for sides in zip(fallen, risen, strict=True)])
 
 
 def _middle_of_valley(
-    pair: LevelDistributions, shares: Doubles, slack: float, cells: float
+    levels: LevelDistributions, *costs: Doubles, slack: float = 0, cells: float = math.inf
 ) -> float:
-    voltages = pair.edges
-    misreads = shares[0] * pair.lower_tails[0] + shares[1] * pair.upper_tails[1]
+    """`costs` are those of the cells that fall, and that rise, past a threshold at each edge."""
+    tails = np.array(costs)
+    voltages, misreads = levels.edges, tails.sum(axis=0)
 
     def refine(around: ArrayLike) -> None:
         """Add voltages on both sides of those at these indices."""
         nonlocal voltages, misreads
         places = np.add.outer(around, _SUBDIVISIONS).ravel()
         more = np.interp(places, np.arange(voltages.size), voltages)
-        found = shares[0] * pair.below(more)[0] + shares[1] * pair.above(more)[1]
+        found = levels.between_edges(tails, more).sum(axis=0)
         voltages, misreads = np.append(voltages, more), np.append(misreads, found)
         rising = voltages.argsort(kind="stable")
         voltages, misreads = voltages[rising], misreads[rising]
@@ -145,13 +144,10 @@ def _fewest_failures(code: BoundedDistance, levels: LevelDistributions, start: D
 
 def _weighted_thresholds(levels: LevelDistributions, sensitivities: Doubles) -> Doubles:
     """Return the best thresholds, given the sensitivities as [stored rank, read rank]."""
-    found = []
-    for upper, added in enumerate(np.diff(sensitivities).T):
-        # What a cell adds by crossing this threshold. A Gray map may forgive it a bit, which would
-        # reward misreads, and so counts as nothing.
-        is_above = np.arange(len(sensitivities)) <= upper
-        weights = np.maximum([added * is_above, -added * ~is_above], 0)
-        totals = weights.sum(axis=1)
-        sides = LevelDistributions(levels.edges, weights / totals[:, None] @ levels.masses)
-        found.append(best_thresholds(sides, totals / totals.sum())[0])
-    return np.sort(found)[::-1].copy()
+    # What a cell adds by crossing each threshold. A Gray map may forgive it a bit, which would
+    # reward misreads, and so counts as nothing.
+    added = np.diff(sensitivities).T
+    is_above = np.tri(*added.shape) > 0
+    fallen = np.maximum(added * is_above, 0) @ levels.lower_tails
+    risen = np.maximum(-added * ~is_above, 0) @ levels.upper_tails
+    return -np.sort([-_middle_of_valley(levels, *each) for each in zip(fallen, risen, strict=True)])

@@ -23,12 +23,12 @@ class Lock:
 
     def __init__(self, env: simpy.Environment) -> None:
         self._env = env
-        self._is_held = False
+        self.is_held = False
         self._waiting: deque[simpy.Event] = deque()
 
     def acquire(self) -> Iterator[simpy.Event]:
         """Wait for a turn. Call it with `yield from`."""
-        if self._is_held:
+        if self.is_held:
             self._waiting.append(turn := self._env.event())
             try:
                 yield turn
@@ -38,28 +38,29 @@ class Lock:
                 else:
                     self._waiting.remove(turn)
                 raise
-        self._is_held = True
+        self.is_held = True
 
     def release(self) -> None:
         if self._waiting:
             self._waiting.popleft().succeed()
         else:
-            self._is_held = False
+            self.is_held = False
 
 
 class AgeClock:
     """Counts hours at the device's reference temperature, so it runs faster in the heat."""
 
     def __init__(self, env: simpy.Environment, device: Device) -> None:
-        self._env = env
-        self._device = device
-        self._hours = self.hours_per_ns = 0.0
-        self._since = env.now
+        self._env, self._device = env, device
+        self._hours = self.hours_per_ns = self._since = 0.0
         self.set_temperature(ROOM_CELSIUS)
 
     @property
     def hours(self) -> float:
-        return self._hours + (self._env.now - self._since) * self.hours_per_ns
+        return self.hours_at(self._env.now)
+
+    def hours_at(self, time_ns: float) -> float:
+        return self._hours + (time_ns - self._since) * self.hours_per_ns
 
     def set_temperature(self, celsius: float) -> None:
         self._hours, self._since = self.hours, self._env.now

@@ -8,14 +8,15 @@ import numpy as np
 import simpy
 from pydantic import Field
 
+from rankflash.channels.flash.cells import Moments
 from rankflash.channels.flash.laws.telegraph import noise_scale, with_read_noise
 from rankflash.channels.flash.wordlines import Histories
 from rankflash.codes.representations import as_index
 from rankflash.simulator.block.clock import nanoseconds
 from rankflash.simulator.block.flash_block import FlashBlock
-from rankflash.simulator.block.ledger import Ledger
-from rankflash.simulator.block.sensed import Sensed
-from rankflash.simulator.counts.measure import BlockReport, Recorder
+from rankflash.simulator.block.sensed import Ledger, Sensed
+from rankflash.simulator.counts.intervals import Clusters
+from rankflash.simulator.counts.measure import Recorder
 from rankflash.simulator.counts.read_words import Counts, Outcomes, ReadWords, Rows
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.keys import Count, Key
@@ -83,10 +84,11 @@ class Controller:
         self._ledger = Ledger(block.shape, codewords_per_word)
         self._codewords = codewords_per_word
         self._reads_at_once = -(-words_at_once // block.shape[1])
+        self._noted: list[tuple[int, float, float]] = []
+        """The moments of the reads that are not yet sensed."""
         self._noted_lines: set[int] = set()
         self._undecoded: list[Sensed] = []
         self._undecoded_reads = 0
-        self._most_hours = self._most_reads = 0.0
         self.env.run(block.erase(wear=0))
 
     @property
@@ -107,8 +109,9 @@ class Controller:
         """Read and decode a wordline, or each in turn. Return the errors in each block."""
         lines = self._lines(wordline)
         self.last_sensed = self._sense(lines)
+        for line in range(lines.start, lines.stop):
+            self._ledger.note_read(line)
         _, errors, microseconds = self._decode(self.last_sensed)
-        self._ledger.note_reads(lines)
         yield self.flash.busy(microseconds, lines.stop - lines.start)
         return errors
 
@@ -132,22 +135,30 @@ class Controller:
             self._ledger.forget(lines)
 
     @_queued
-    def refresh(self, wordlines: Counts | None = None) -> Process:
-        """Read the data, erase the block, and write the data back.
+    def refresh(self, wordlines: Counts | None = None, is_scrub: bool = True) -> Process:
+        """Read the data, erase the block, and write the data back; as a scrub, or to make room.
 
         Given `wordlines`, keep only their data, and put it in order on the first ones.
         """
-        self.scrubs += 1
+        self.scrubs += is_scrub
         return self._move(wordlines)
 
-    @_queued
-    def collect(self, wordlines: Counts) -> Process:
-        """Do as `refresh` does, but in order to make room."""
-        return self._move(wordlines)
+    def serve_read(self, wordline: int, arrival_ns: int, is_counted: bool = True) -> None:
+        """Do `read` for a host, with no SimPy event. Nothing else may be due before it begins.
 
-    def serve_read(self, wordline: int) -> Process:
-        """Do `read` for a host, which needs no result, so that reads can go in bulk."""
-        return (self._read_later if self._reads_at_once else self.read)(wordline)
+        It is only noted, and is sensed with others before anything changes its wordline.
+        """
+        block, microseconds = self.flash, self.flash.read_us
+        start_ns = max(arrival_ns, block.busy_until)
+        moment = block.read_at(wordline, start_ns)
+        if is_counted:
+            self._noted.append(moment)
+            self._noted_lines.add(wordline)
+            self._ledger.note_read(wordline)
+            self._undecoded_reads += 1
+            if self._undecoded_reads >= self._reads_at_once:
+                microseconds = self._decode_waiting()
+        block.occupy(start_ns, microseconds)
 
     @_queued
     def disturb(self, reads: int, wordline: int | None = None) -> Process:
@@ -172,14 +183,13 @@ class Controller:
         """Run a process to its end, and return its result."""
         return self.env.run(self.env.process(process))
 
-    def report(self) -> BlockReport:
-        """Decode the reads that still wait, and return what the blocks went through."""
-        if waiting := self._take_undecoded():
-            self._decode(waiting)
-        block, ledger = self.flash, self._ledger
-        reads = self.words, self.errors, ledger.read_pairs, ledger.most_rereads
-        exposure = block.pe_cycles, self._most_hours, self._most_reads
-        return BlockReport(*reads, *exposure, block.costs, block.write_costs)
+    def close(self) -> None:
+        """Decode the reads that still wait, and count what the blocks went through."""
+        self._decode_waiting()
+        Clusters.of(self.errors, self.words).add_as_blocks(tally := self.recorder.tally)
+        tally.add(read_pairs=self._ledger.read_pairs, **self.flash.write_counts)
+        tally.keep_max(rereads=self._ledger.most_rereads, wear=self.flash.pe_cycles)
+        self.recorder.blocks_ended += self.words.size
 
     def _lines(self, wordline: int | None = None) -> slice:
         if wordline is None:
@@ -203,8 +213,7 @@ class Controller:
                 break
             self._ledger.forget(run)
         if block.active < block.live.size:
-            if waiting := self._take_undecoded():
-                self._decode(waiting)
+            self._decode_waiting()
             self._ledger.keep(block.drop_full_blocks())
         return fits
 
@@ -241,43 +250,26 @@ class Controller:
             self._ledger.move(sources, outcomes)
             yield from self._program(slice(0, sources.size))
 
-    @_queued
-    def _read_later(self, line: int) -> Process:
-        """Note a read, which is sensed with others before anything changes its wordline."""
-        self.flash.note_read(line)
-        self._noted_lines.add(line)
-        self._ledger.note_reads(slice(line, line + 1))
-        self._undecoded_reads += 1
-        if self._undecoded_reads >= self._reads_at_once and (waiting := self._take_undecoded()):
-            self._decode(waiting)
-        yield self.flash.busy(self.flash.read_us)
-
-    def _require_written(self, lines: slice | Counts) -> None:
+    def _sense(self, lines: Rows) -> Sensed:
         if not self.flash.written[lines].all():
             raise InputError("a wordline was read before it was written. Call write first.")
-
-    def _sense(self, lines: slice | Counts) -> Sensed:
-        self._require_written(lines)
         self._sense_noted()
-        return self._as_sensed(*self.flash.sense(lines), lines)
+        return self._as_sensed(*self.flash.sense(self.flash.read_in_turn(lines)), lines)
 
     def _sense_noted(self) -> None:
-        if self._noted_lines:
-            levels, histories = self.flash.sense_noted()
-            self._undecoded.append(self._as_sensed(levels, histories, histories.wordlines))
-            self._noted_lines.clear()
+        if self._noted:
+            moments = Moments(*map(np.array, zip(*self._noted, strict=True)))
+            self._undecoded.append(self._as_sensed(*self.flash.sense(moments), moments.wordlines))
+            self._noted, self._noted_lines = [], set()
 
-    def _take_undecoded(self) -> Sensed | None:
+    def _decode_waiting(self) -> float:
+        """Decode the host's reads so far, and return the microseconds that each took."""
         self._sense_noted()
         parts, self._undecoded, self._undecoded_reads = self._undecoded, [], 0
-        return Sensed.joined(parts) if parts else None
+        return self._decode(Sensed.joined(parts))[2] if parts else 0.0
 
     def _as_sensed(
-        self,
-        levels: Floats,
-        histories: Histories,
-        lines: slice | Counts,
-        noise: Variates | None = None,
+        self, levels: Floats, histories: Histories, lines: Rows, noise: Variates | None = None
     ) -> Sensed:
         scale = noise_scale(self.flash.device, self.flash.pe_cycles)
         rows = (-1, levels.shape[2])
@@ -300,6 +292,7 @@ class Controller:
         if not sensed.is_moved:
             self.errors += errors
             self.words[live] += outcomes.size // live.size
-            self._most_hours = max(self._most_hours, float(sensed.histories.hours.max()))
-            self._most_reads = max(self._most_reads, float(sensed.histories.reads.max()))
+            # As in a workload's `conditions`, reading the block once does not count as stress.
+            reads = max(0.0, float(sensed.histories.reads.max()) - (self.wordlines - 1))
+            self.recorder.tally.keep_max(hours=float(sensed.histories.hours.max()), reads=reads)
         return outcomes, errors[live], block.read_us + retry_us

@@ -1,6 +1,6 @@
 """What a workload provides, and the workloads by name: the values of `kind` in a config."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 from pydantic import Field
@@ -11,7 +11,7 @@ from rankflash.codes.code import Code
 from rankflash.codes.registry import Registry
 from rankflash.simulator.block.clock import Stay
 from rankflash.simulator.block.controller import Controller, Process, Stages
-from rankflash.simulator.drive.drive import Drive, SizedDrive, Traffic
+from rankflash.simulator.drive.drive import Drive, SizedDrive
 from rankflash.support.inputs.errors import InputError
 
 Gap = Annotated[float, Field(ge=1e-6, le=1e6)]
@@ -49,30 +49,38 @@ class Workload:
     gap: float | None = None
     rewrites = False
     """Whether it writes over data. Such a workload reports its costs, and `pushes` by default."""
-    ends_cycle = True
-    """False if it ends amid an erase cycle, whose wear then does not count in `wear_per_erase`."""
-    always_reads = True
-    """False if a block may, by chance, end without a read."""
     lockstep_cells = 0
     """How many cells to simulate side by side; 0 unless all blocks go through the same events."""
+    reads_per_word = 1.0
+    """Roughly the words that a unit reads, over those that a block holds."""
     content: Any = None
     """What the workload read from files, as plain data. It identifies it in their place."""
-    hot_zone: Traffic = ()
-    """Its own hot-cold traffic, if it has any."""
-    default_drive: Drive | None = None
-    """Set only by a workload that runs on a drive, so that [drive] changes its counts."""
 
     def process(self, block: Controller) -> Process:
         """Use the block, which starts erased, with `yield from block.write()` and the like."""
         raise NotImplementedError(f"{type(self).__name__} needs a process(block) method.")
 
-    def on_drive(self, drive: SizedDrive, code: Code, device: Device) -> Self:
-        """Return the workload as it runs on this drive."""
+    def on_drive(self, drive: Drive | None, code: Code, device: Device) -> Self:
+        """Return the workload as it runs, given the keys of [drive]."""
         return self
 
-    def for_each_block(self, new_block: Callable[[], Controller], stages: Stages) -> Iterator[Self]:
+    def counted_drive(self) -> SizedDrive | None:
+        """Return the drive that it runs on, if any. Only that one changes its counts."""
+        return None
+
+    def for_each_block(self, writes_per_page: int, stages: Stages) -> Iterator[Self]:
         """Yield the workload of each block of one unit. Each runs before the next is taken."""
         yield self
+
+    def count_block(self, block: Controller) -> None:
+        """Check a block after `process`, and count its costs."""
+        if not block.words.any():
+            raise InputError(
+                f"the workload {self.registered_as!r} read nothing. Call block.read()."
+            )
+        block.flash.end_cycle()
+        if self.rewrites:
+            block.recorder.tally.add(**block.flash.costs)
 
     def conditions(self, device: Device) -> dict[str, float]:
         """Return the most `hours` (at the reference temperature) and `reads` that data can see."""

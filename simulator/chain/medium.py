@@ -1,26 +1,25 @@
 """What lies between writing and reading: a word channel, or a flash block under a workload."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rankflash.channels.channel import Channel
 from rankflash.channels.distributions import LevelDistributions
+from rankflash.channels.flash.device import Device
 from rankflash.channels.flash.wordlines import Histories, History
-from rankflash.channels.readers.plan import ReadPlan
+from rankflash.channels.readers.plan import ReadPlan, ReadTerms
 from rankflash.channels.variation import Blocks
 from rankflash.codes.binary.gray_maps import gray_map
 from rankflash.codes.decoder import Decoder
-from rankflash.simulator.block.controller import Controller, Stages
+from rankflash.simulator.block.controller import Stages
 from rankflash.simulator.block.sensed import Sensed
-from rankflash.simulator.block.workload import Workload
 from rankflash.simulator.chain.history_grid import HistoryGrid
-from rankflash.simulator.counts.measure import FlashSetting
+from rankflash.simulator.counts.measure import Columns
 from rankflash.simulator.counts.read_words import Counts
+from rankflash.simulator.drive.drive import SizedDrive
 from rankflash.support.numeric.arrays import Ints
 from rankflash.support.random.stream import Variates
 
@@ -28,8 +27,7 @@ CHUNK_CELLS = 2**18
 """Few enough to stay in the cache, and enough that Python's share of the time is small."""
 
 
-@dataclass(frozen=True)
-class WordlineGroup:
+class WordlineGroup(NamedTuple):
     """A part of a medium whose words are all alike: a class of wordlines, or a whole channel."""
 
     share: float = 1.0
@@ -63,20 +61,19 @@ class Medium:
     """The histories worth telling apart, where the level distributions follow them."""
     histories: Histories | None = None
     """What each wordline has been through at its read, in a block that is written and read once."""
-    flash: FlashSetting | None = None
+    level_errors = (0.0, 1e-9)
+    """The absolute and the relative error that the model's chances have at any fineness."""
+    drawn_levels: tuple[float, float] | None = None
+    """The span of the tables of levels, if there are to be any."""
+    reads_per_word = 1.0
+    read_terms = ReadTerms()
+    device: Device | None = None
+    counted_drive: SizedDrive | None = None
 
-    def __init__(
-        self, channel: Channel, decoder: Decoder, on_flash: bool = False, is_fixed: bool = True
-    ) -> None:
-        self.channel = channel
-        self.plan = ReadPlan.of(
-            decoder,
-            channel.read_keys,
-            gray_map(decoder.code.m, channel.gray_map_name),
-            on_flash=on_flash,
-            has_fixed_levels=is_fixed,
-            has_levels=channel.has_levels,
-        )
+    def __init__(self, channel: Channel, decoder: Decoder) -> None:
+        self.channel, keys = channel, channel.read_keys
+        gray = gray_map(decoder.code.m, channel.gray_map_name)
+        self.plan = ReadPlan.of(decoder, keys, self.read_terms, gray, channel.has_levels)
         self.code = code = self.plan.code
         channel.check(code)
         sizes = np.array(code.multiplicities or [1] * code.m, np.float64)
@@ -89,9 +86,9 @@ class Medium:
         self.least_units = code.words_at_once
         """Fewer units in a call would leave the decoder's vectors partly empty."""
 
-    def blocks(self, units: int, stages: Stages) -> Iterator[tuple[Workload, Controller]]:
-        """Yield the blocks that a workload drives, which only flash has."""
-        yield from ()
+    def describe(self) -> Columns:
+        """Return what is known of it beforehand: columns, and values that the measures need."""
+        return {}
 
     def carry(self, units: int, stages: Stages) -> None:
         """Write, store, read and record so many units."""
@@ -133,6 +130,14 @@ class Medium:
     def before_read_noise(self) -> "Medium":
         """Return a medium whose level distributions leave out `read_noise`."""
         return self
+
+    def refined(self) -> "Medium | None":
+        """Return one that finds the levels of all units on a finer lattice, if they need one."""
+        return None
+
+    def history_at(self, group: WordlineGroup, wordline: int) -> History | None:
+        """Return the `history` that a word of this group would have on that wordline."""
+        return None
 
     def fresh_levels(self, is_last: bool) -> LevelDistributions:
         """Return the distributions that place fixed thresholds, on the last wordline or another."""

@@ -4,18 +4,23 @@ The sample depends on the point alone, and not on the seed, so that runs can be 
 """
 
 import math
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rankflash.channels.distributions import Doubles, LevelDistributions, grid_size
+from rankflash.channels.flash.wordlines import History
+from rankflash.channels.readers.readers import LevelKnowledge
+from rankflash.channels.readers.thresholds import FIXED_SLACK, KnownLevels
 from rankflash.simulator.block.controller import Stages
 from rankflash.simulator.block.sensed import Sensed
 from rankflash.simulator.chain.medium import Medium
-from rankflash.simulator.counts.measure import Recorder
+from rankflash.simulator.chain.readers import Readers
+from rankflash.simulator.counts.measure import ModelledRead, Recorder
 from rankflash.simulator.counts.read_words import ReadWords, Rows
-from rankflash.support.numeric.arrays import Floats, Ints
+from rankflash.support.numeric.arrays import Flags, Floats, Ints
 from rankflash.support.random.stream import Stream
 
 PILOT_CELLS = 2**22
@@ -24,51 +29,59 @@ PILOT_STEPS = 40_000
 _TAIL_CELLS = 256
 
 
-class Pilot:
-    """Runs a medium without a decoder, and keeps an evenly thinned sample."""
+class SampledReaders(Readers):
+    """Takes the level distributions from a pilot, which runs the medium without a decoder."""
 
-    def __init__(self, medium: Medium) -> None:
-        self._code, self.n = medium.code, medium.code.n
-        self._stream = Stream("pilot")
-        self._reads: list[tuple[NDArray[Any], Ints]] = []
-        self._cells_seen = self._cells_kept = self._calls = self._draws = 0
-        self._stride = 1
-        stages = Stages(self._draw, self._keep, Recorder(), self._stream)
-        written = 0  # bounds the time of a workload that reads little
-        while not self._reads or (
-            max(written, self._cells_seen) < PILOT_CELLS and self._calls + self._draws < PILOT_STEPS
-        ):
-            medium.carry(medium.units_at_once, stages)
-            written += medium.units_at_once * medium.unit_words * self.n
-        self.received, self.ranks = (
-            np.concatenate(each) for each in zip(*self._reads, strict=True)
-        )
-        self._reads.clear()
-
-    def distributions(self) -> tuple[LevelDistributions, float]:
-        """Return the sample's distributions, and its cells, of which a reread one counts once."""
-        reads_of_a_word = 1.0
-        if self._code.size > PILOT_CELLS**2:  # so equal words are reads of the same one
-            reads_of_a_word = len(self.ranks) / len({word.tobytes() for word in self.ranks})
-        found = histogram_of(self.received, self.ranks, self._code.m)
-        return found, self.ranks.size / reads_of_a_word
-
-    def _draw(self, words: int, state: Floats | None = None) -> tuple[Ints, Ints]:
-        self._draws += 1
-        return self._code.draw(self._stream, words, state)
-
-    def _keep(self, sensed: Sensed) -> list[tuple[Rows, ReadWords]]:
-        if sensed.is_moved:
-            return []
-        if self._calls % self._stride == 0:
-            self._reads.append((sensed.received, sensed.ranks.copy()))
-            self._cells_kept += sensed.ranks.size
-        if self._cells_kept > 2 * PILOT_CELLS:
-            self._reads, self._stride = self._reads[::2], 2 * self._stride
-            self._cells_kept = sum(kept.size for _, kept in self._reads)
-        self._calls += 1
-        self._cells_seen += sensed.ranks.size
+    def modelled_reads(self) -> list[ModelledRead]:
         return []
+
+    def doubtful_valleys(self, tolerance: float) -> Flags:
+        known = self._sampled.present if self._needs_levels else None
+        return known.doubtful_valleys(tolerance) if known else np.zeros(0, np.bool_)
+
+    def _known(self, history: History | None) -> LevelKnowledge:
+        return self._sampled
+
+    @cached_property
+    def _sampled(self) -> LevelKnowledge:
+        medium, plan, (received, ranks) = self._medium, self.plan, _pilot(self._medium)
+        sample = (received, ranks) if self._has_tables_of_order else None
+        counts_all = "order" in plan.reads or all(each.is_searched for each in plan.tries)
+        if counts_all and plan.followed == ("likelihoods",) and not plan.uses_fresh_levels:
+            return LevelKnowledge(medium.window, sample=sample)
+        levels, cells = histogram_of(received, ranks, plan.code.m), ranks.size
+        if plan.code.size > PILOT_CELLS**2:  # so equal words are reads of one, which counts once
+            cells = plan.code.n * len({word.tobytes() for word in ranks})
+        present, fresh = (KnownLevels(levels, medium.shares, x, cells) for x in (0, FIXED_SLACK))
+        return LevelKnowledge(medium.window, present, fresh, sample)
+
+
+def _pilot(medium: Medium) -> tuple[NDArray[Any], Ints]:
+    """Return an evenly thinned sample of the medium's words, as received and as stored."""
+    stream, kept = Stream("pilot"), list[tuple[NDArray[Any], Ints]]()
+    draws, reads, cells_read, stride = 0, 0, 0, 1
+
+    def draw(words: int, state: Floats | None) -> tuple[Ints, Ints]:
+        nonlocal draws
+        draws += 1
+        return medium.code.draw(stream, words, state)
+
+    def keep(sensed: Sensed) -> list[tuple[Rows, ReadWords]]:
+        nonlocal reads, cells_read, stride
+        if not sensed.is_moved:
+            if reads % stride == 0:
+                kept.append((sensed.received, sensed.ranks.copy()))
+            reads, cells_read = reads + 1, cells_read + sensed.ranks.size
+            if cells_read > 2 * PILOT_CELLS * stride:
+                kept[:], stride = kept[::2], 2 * stride
+        return []
+
+    written = 0  # cells, which bound the time of a workload that reads little
+    while not kept or (max(written, cells_read) < PILOT_CELLS and reads + draws < PILOT_STEPS):
+        medium.carry(medium.units_at_once, Stages(draw, keep, Recorder(), stream))
+        written += medium.units_at_once * medium.unit_words * medium.code.n
+    received, ranks = map(np.concatenate, zip(*kept, strict=True))
+    return received, ranks
 
 
 def histogram_of(levels: Floats, ranks: Ints, m: int) -> LevelDistributions:

@@ -1,19 +1,22 @@
 """Sets up a ladder of readers for each class and age of wordline, when it is first needed."""
 
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from rankflash.channels.distributions import LevelDistributions
 from rankflash.channels.flash.wordlines import Histories, History
-from rankflash.channels.readers.ladder import LevelKnowledge, build_ladder, voltages_of_tries
 from rankflash.channels.readers.plan import ReadPlan
-from rankflash.channels.readers.readers import Ladder
+from rankflash.channels.readers.readers import (
+    Ladder,
+    LevelKnowledge,
+    build_ladder,
+    voltages_of_tries,
+)
 from rankflash.channels.readers.thresholds import FIXED_SLACK, KnownLevels
 from rankflash.codes.binary.bounded_distance import BoundedDistance
 from rankflash.codes.code import Code
 from rankflash.simulator.chain.medium import Medium
-from rankflash.simulator.chain.pilot import Pilot
 from rankflash.simulator.counts.measure import ModelledRead
 from rankflash.simulator.counts.read_words import Rows
 from rankflash.support.numeric.arrays import Flags, Floats, Ints
@@ -24,7 +27,7 @@ _QUANTILES = 2**14
 
 
 class Readers:
-    """Takes the level distributions from the medium's model, or else from a pilot."""
+    """Takes the level distributions from the medium's model."""
 
     def __init__(
         self, medium: Medium, plan: ReadPlan, decoder: BoundedDistance | None = None
@@ -47,9 +50,7 @@ class Readers:
         medium, plan = self._medium, self.plan
         key = history if plan.followed else plan.uses_fresh_levels and _is_last(history)
         if key not in self._ladders:
-            known = LevelKnowledge(medium.window, None, None)
-            if self._needs_levels:
-                known = self._modelled(history) if medium.has_model else self._sampled
+            known = self._known(history) if self._needs_levels else LevelKnowledge(medium.window)
             self._ladders[key] = build_ladder(plan, known)
         return self._ladders[key]
 
@@ -67,7 +68,7 @@ class Readers:
     def modelled_reads(self) -> list[ModelledRead]:
         """Return how each class of wordline is read, or nothing if the model cannot say."""
         reads = []
-        for group in self._medium.groups() if self._medium.has_model else ():
+        for group in self._medium.groups():
             present, fresh = self._present(group.history), self._fresh(_is_last(group.history))
             known = LevelKnowledge(self._medium.window, present, fresh)
             tries = voltages_of_tries(self.plan, known)
@@ -75,13 +76,10 @@ class Readers:
         return reads
 
     def doubtful_valleys(self, tolerance: float) -> Flags:
-        """Flag, from valley 1, where the pilot's noise may add over `tolerance` to the misreads."""
-        is_sampled = self._needs_levels and not self._medium.has_model
-        if not (is_sampled and (known := self._sampled.present)):
-            return np.zeros(self.plan.code.m - 1, np.bool_)
-        return known.doubtful_valleys(tolerance)
+        """Flag, from valley 1, where a sample's noise may add over `tolerance` to the misreads."""
+        return np.zeros(0, np.bool_)
 
-    def _modelled(self, history: History | None) -> LevelKnowledge:
+    def _known(self, history: History | None) -> LevelKnowledge:
         plan, sample = self.plan, None
         present = self._present(history) if plan.followed else None
         aligned, fresh = present, self._fresh(_is_last(history))
@@ -99,19 +97,6 @@ class Readers:
         if not self.plan.uses_fresh_levels:
             return None
         return KnownLevels(self._medium.fresh_levels(is_last), self._medium.shares, FIXED_SLACK)
-
-    @cached_property
-    def _sampled(self) -> LevelKnowledge:
-        medium, plan = self._medium, self.plan
-        counts_all = "order" in plan.reads or all(each.is_searched for each in plan.tries)
-        computed = set(plan.followed) - ({"likelihoods"} if counts_all else set())
-        pilot, present, fresh = Pilot(medium), None, None
-        if computed or plan.uses_fresh_levels:
-            levels, cells = pilot.distributions()
-            present = KnownLevels(levels, medium.shares, 0, cells)
-            fresh = KnownLevels(levels, medium.shares, FIXED_SLACK, cells)
-        sample = (pilot.received, pilot.ranks) if self._has_tables_of_order else None
-        return LevelKnowledge(medium.window, present, fresh, sample)
 
 
 def _is_last(history: History | None) -> bool:

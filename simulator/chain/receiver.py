@@ -1,85 +1,60 @@
 """Reads sensed words, decodes them, and tries again where that failed. It records nothing."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rankflash.channels.readers.plan import ReadCost
-from rankflash.channels.readers.readers import Ladder, Reader
+from rankflash.channels.readers.readers import Ladder
 from rankflash.codes.decoder import Decoder
-from rankflash.codes.erasures import Erased, ErasureLaw
-from rankflash.codes.readout import Readout
+from rankflash.codes.erasures import ErasureLaw
 from rankflash.simulator.block.sensed import Sensed
-from rankflash.simulator.counts.read_words import GAVE_UP, RIGHT, WRONG, Outcomes, ReadWords
+from rankflash.simulator.counts.read_words import GAVE_UP, RIGHT, WRONG, Outcomes, ReadWords, Rows
 from rankflash.support.inputs.errors import InputError
-from rankflash.support.numeric.arrays import Flags, Floats, Ints
+from rankflash.support.numeric.arrays import Flags, Ints
 from rankflash.support.numeric.jit import kernel
 from rankflash.support.random.stream import Variates
-
-Tries = list[tuple[Reader, Floats | None]]
-"""Each reader, with what breaks its ties."""
 
 
 def receive(
     decoder: Decoder, ladder: Ladder, sensed: Sensed, variates: Variates, law: ErasureLaw | None
 ) -> ReadWords:
-    """Return what becomes of each codeword, and what its retries cost."""
-    needs_uniforms = any(reader.breaks_ties for reader in ladder)
-    uniforms = variates.uniform(sensed.received.shape) if needs_uniforms else None
-    tries = [(reader, uniforms if reader.breaks_ties else sensed.sort_keys) for reader in ladder]
-    erased = law.draw(sensed.received.shape, variates) if law else None
-    readout = _read(ladder[0], sensed.received, tries[0][1], sensed.ranks, erased)
-    decoded, gave_up, iterations = decoder.decoding(readout)
-    verdicts = _judge(decoder, decoded, sensed.tokens, gave_up)
-    words = ReadWords(sensed.ranks, sensed.tokens, sensed.received, readout, decoded, verdicts)
-    words.iterations = None if iterations is None else int(iterations.sum())
-    words.ladder = ladder
+    """Return each codeword's fate. As under a perfect CRC, only a right one passes a try."""
+    shape, levels = sensed.received.shape, sensed.received
+    uniforms = variates.uniform(shape) if any(each.breaks_ties for each in ladder) else None
+    erased = law.draw(shape, variates) if law else None
+    rows: Rows = slice(None)
+    for number, reader in enumerate(ladder):
+        ties, stored = uniforms if reader.breaks_ties else sensed.sort_keys, sensed.ranks[rows]
+        read = partial(reader.read, ties=None if ties is None else ties[rows], stored=stored)
+        readout = erased[rows].read(read, levels) if erased else read(levels)
+        decoded, gave_up, iterations = decoder.decoding(readout)
+        verdicts = _judge(decoder, decoded, sensed.tokens[rows], gave_up)
+        if not number:
+            first = readout, decoded, verdicts, ladder, np.zeros_like(verdicts)
+            words = ReadWords(stored, sensed.tokens, levels, *first, sensed.lost)
+            words.iterations = None if iterations is None else int(iterations.sum())
+        else:
+            _take_retry(words, number, decoded, verdicts, iterations)
+        if number + 1 == len(ladder) or not (rows := words.failed).size:
+            break
+        levels = sensed.again(number + 1, rows, variates)
     if len(ladder) > 1:
-        _retry(decoder, tries[1:], sensed, variates, words, erased)
+        words.verdicts[words.verdicts == WRONG] = GAVE_UP
     return words
 
 
-def _read(
-    reader: Reader, received: NDArray[Any], ties: Floats | None, stored: Ints, erased: Erased | None
-) -> Readout:
-    if erased is None:
-        return reader.read(received, ties, stored)
-    return erased.read(lambda hidden: reader.read(hidden, ties, stored), received)
-
-
-def _retry(
-    decoder: Decoder,
-    tries: Tries,
-    sensed: Sensed,
-    variates: Variates,
-    words: ReadWords,
-    erased: Erased | None,
+def _take_retry(
+    words: ReadWords, number: int, decoded: Ints, verdicts: Outcomes, iterations: np.ndarray | None
 ) -> None:
-    """Update `words` with the later tries. As under a perfect CRC, only a right word passes one."""
+    """Update the words that had failed. Their pages that are already right are not read again."""
+    were_lost = words.verdicts != RIGHT
+    are_read = were_lost[words.failed]
     words.decoded = words.decoded.copy()  # it may be the first readout's own array
-    by_codeword = words.decoded.reshape(*words.verdicts.shape, -1)
-    senses, words.last_try = [np.empty(0)], np.zeros_like(words.verdicts)
-    for number, (reader, ties) in enumerate(tries, start=1):
-        if not (rows := words.failed).size:
-            break
-        levels = sensed.again(number, rows, variates)
-        own_ties = None if ties is None else ties[rows]
-        readout = _read(reader, levels, own_ties, sensed.ranks[rows], erased and erased[rows])
-        decoded, gave_up, iterations = decoder.decoding(readout)
-        verdicts = _judge(decoder, decoded, words.tokens[rows], gave_up)
-        # The pages of a word that are already right are not read again.
-        among, codewords = (words.verdicts[rows] != RIGHT).nonzero()
-        words.verdicts[rows[among], codewords] = verdicts[among, codewords]
-        by_codeword[rows[among], codewords] = decoded.reshape(*verdicts.shape, -1)[among, codewords]
-        if iterations is not None and words.iterations is not None:
-            words.iterations += int(iterations.reshape(verdicts.shape)[among, codewords].sum())
-        words.last_try[rows[among], codewords] = number
-        senses.append(reader.senses[codewords])
-    words.verdicts[words.verdicts == WRONG] = GAVE_UP
-    is_sweep = np.isinf(each_try := np.concatenate(senses))
-    sweeps = int(is_sweep.sum()) / words.verdicts.shape[1]
-    words.retries = ReadCost(each_try.size, float(each_try[~is_sweep].sum()), sweeps)
+    by_codeword = words.decoded.reshape(*were_lost.shape, -1)
+    by_codeword[were_lost] = decoded.reshape(*verdicts.shape, -1)[are_read]
+    words.verdicts[were_lost], words.last_try[were_lost] = verdicts[are_read], number
+    if iterations is not None and words.iterations is not None:
+        words.iterations += int(iterations.reshape(verdicts.shape)[are_read].sum())
 
 
 def _judge(decoder: Decoder, decoded: Ints, tokens: Ints, gave_up: Flags) -> Outcomes:

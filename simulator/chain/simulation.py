@@ -17,20 +17,25 @@ from rankflash.codes.decoder import Decoder
 from rankflash.simulator.block.controller import Stages
 from rankflash.simulator.block.sensed import Sensed
 from rankflash.simulator.block.workload import Workload
-from rankflash.simulator.chain.flash_medium import FlashMedium
+from rankflash.simulator.chain.flash_medium import flash_medium
 from rankflash.simulator.chain.medium import Medium
+from rankflash.simulator.chain.pilot import SampledReaders
 from rankflash.simulator.chain.readers import Readers
 from rankflash.simulator.chain.receiver import receive
 from rankflash.simulator.counts.measure import Columns, ModelledRead, Recorder
-from rankflash.simulator.counts.measures import MEASURES
 from rankflash.simulator.counts.read_words import ReadWords, Rows
-from rankflash.simulator.counts.summary import merged
+from rankflash.simulator.counts.summary import MEASURES, merged
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.drive.drive import Drive
 from rankflash.support.inputs.errors import InputError
-from rankflash.support.numeric.arrays import MAX_CELLS, Flags, Floats
+from rankflash.support.numeric.arrays import MAX_CELLS, Floats
 from rankflash.support.numeric.sorting import order_by_level
 from rankflash.support.random.stream import Stream, Variates
+
+_MOST_MODELLED_RANKS = 64
+"""Beyond this, the level distributions would cost more than most simulations."""
+_DETAILED_CELLS = 2**18
+"""Of a larger batch, the costly measures take only a random part."""
 
 
 @singledispatch
@@ -41,7 +46,7 @@ def medium_of(
     return Medium(channel, decoder)
 
 
-medium_of.register(Flash, FlashMedium)
+medium_of.register(Flash, flash_medium)
 
 
 class Simulation:
@@ -54,10 +59,8 @@ class Simulation:
         workload: Workload | None,
         drive: Drive | None = None,
     ) -> None:
-        self.code = code = decoder.code.with_gray_map(channel.gray_map_name)
-        self.decoder = Decoder(code, decoder.spec)
-        self.channel = channel
-        self.workload = workload
+        code = decoder.code.with_gray_map(channel.gray_map_name)
+        self.decoder, self.channel, self.workload = Decoder(code, decoder.spec), channel, workload
         if code.size < 2:
             raise InputError("the code has one word, and so stores nothing. Choose a larger one.")
         if decoder.needs_levels and not channel.has_levels:
@@ -66,22 +69,27 @@ class Simulation:
                 f"{channel.registered_as} channel has no levels. Use the gaussian or flash "
                 "channel, or another decoder."
             )
-        self.medium = medium_of(channel, self.decoder, workload, drive)
-        self.plan, self.flash, self.varies = self.medium.plan, self.medium.flash, self.medium.varies
-        self.code, self.gray = self.plan.code, self.plan.gray
+        self.medium = medium = medium_of(channel, self.decoder, workload, drive)
+        self.plan, self.code, self.gray = medium.plan, medium.code, medium.plan.gray
+        self.varies, self.drawn_levels = medium.varies, medium.drawn_levels
+        self.wordline_classes = medium.wordline_classes
         can_sort = code.n <= MAX_CELLS and not self.plan.is_hard
         self._breaks_ties = can_sort and channel.gives_equal_levels
         self.erasure_law = law = channel.erasure_law
         if law:
             self.decoder = self.decoder.facing(law)
             is_nominal = channel.white_noise(code) is not None
-            self.erasure_law = replace(law, window=self.medium.window, is_nominal=is_nominal)
+            self.erasure_law = replace(law, window=medium.window, is_nominal=is_nominal)
 
     def run(
         self, stream: Stream, units: int, detailed: bool = False, keeps_failures: bool = False
     ) -> Tally:
         """Send `units` of uniform messages down the chain, and return what the measures count."""
-        recorder = Recorder(self, MEASURES, detailed, keeps_failures)
+        recorder = Recorder(self, MEASURES, keeps_failures=keeps_failures)
+        if detailed:  # A generator of its own leaves the counts as they are.
+            cells = units * self.medium.unit_words * self.medium.reads_per_word * self.code.n
+            recorder.detailed = min(1, _DETAILED_CELLS / cells)
+            (recorder.generator,) = stream.generator.spawn(1)
         receive = partial(self.receive, self.decoder, stream)
         stages = Stages(partial(self.code.draw, stream), receive, recorder, stream)
         for done in range(0, units, self.medium.units_at_once):
@@ -96,9 +104,7 @@ class Simulation:
         groups, found = self.readers.groups(sensed.histories, len(sensed.ranks)), []
         for ladder, rows in groups:
             part = sensed.take(rows) if len(groups) > 1 else sensed
-            words = receive(decoder, ladder, part, variates, self.erasure_law)
-            words.lost = part.lost
-            found.append((rows, words))
+            found.append((rows, receive(decoder, ladder, part, variates, self.erasure_law)))
         return found
 
     def sort_keys(self, levels: NDArray[Any], variates: Variates) -> Floats | None:
@@ -122,19 +128,27 @@ class Simulation:
         code = self.code
         bits = (math.log2(code.size) - code.overhead_bits) / code.codewords_per_word
         own = {"data_bits": bits, "bits_per_cell": code.bits_per_cell, "metric": code.metric}
-        return merged([own, *(each.describe(self) for each in MEASURES if each.describe)])
+        known = own | self.medium.describe()
+        return merged([known, *(each.describe(self, known) for each in MEASURES if each.describe)])
 
     def predict(self) -> Tally:
-        """Return what the measures compute from the model, once for a point."""
-        tally = Tally()
+        """Return what follows from the model or the pilot, once for a point."""
+        tally, decoder = Tally(), self.decoder
+        reads = self.modelled_reads() if self.code.m <= _MOST_MODELLED_RANKS else []
         for measure in MEASURES:
             if measure.predict:
-                measure.predict(self, tally)
+                measure.predict(self, reads, tally)
+        strength = decoder.bit_radius or decoder.corrects or 100 * self.code.has_error_floor
+        # Roughly the slope of the log error rate against the log misread rate.
+        steepness = 1 + min(strength, 4 * math.sqrt(strength))
+        if (may_move_rate := self.readers.doubtful_valleys(0.05 / steepness)).any():
+            tally.add_array("doubtful_valleys", may_move_rate.astype(np.int64))
         return tally
 
     @cached_property
     def readers(self) -> Readers:
-        return Readers(self.medium, self.plan, BoundedDistance.of(self.decoder))
+        kind = Readers if self.medium.has_model else SampledReaders
+        return kind(self.medium, self.plan, BoundedDistance.of(self.decoder))
 
     def with_tries(self, tries: tuple[Try, ...]) -> "Simulation":
         """Return the same chain with only these of its tries."""
@@ -146,12 +160,3 @@ class Simulation:
     def modelled_reads(self) -> list[ModelledRead]:
         """Return how each class of wordline is read, or nothing if the model cannot say."""
         return self.readers.modelled_reads()
-
-    def doubtful_valleys(self) -> Flags:
-        """Flag, from valley 1, where a pilot's noise may move the error rate by 5% or more."""
-        strength = (
-            self.decoder.bit_radius or self.decoder.corrects or 100 * self.code.has_error_floor
-        )
-        # Roughly the slope of the log error rate against the log misread rate.
-        steepness = 1 + min(strength, 4 * math.sqrt(strength))
-        return self.readers.doubtful_valleys(0.05 / steepness)

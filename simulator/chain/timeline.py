@@ -5,6 +5,7 @@ and serves any estimator. Looking at it works on a copy, and so does not change 
 """
 
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from rankflash.simulator.block.clock import NS_PER_HOUR, ROOM_CELSIUS, nanosecon
 from rankflash.simulator.block.controller import Controller, Stages
 from rankflash.simulator.block.sensed import Sensed
 from rankflash.simulator.block.workload import Workload
+from rankflash.simulator.chain.flash_medium import FlashMedium
 from rankflash.simulator.chain.simulation import Simulation
 from rankflash.simulator.counts.intervals import clopper_pearson
-from rankflash.simulator.counts.measure import Columns, FlashSetting, Recorder, bounded
+from rankflash.simulator.counts.measure import Columns, Recorder, bounded
 from rankflash.simulator.counts.measures.level_statistics import MAX_DRAWN_RANKS
 from rankflash.simulator.counts.measures.misreads import misread_bits
 from rankflash.simulator.counts.read_words import Counts
@@ -40,26 +42,26 @@ _Moment = tuple[Columns, Sensed | None]
 
 def timeline(simulation: Simulation) -> list[Columns]:
     """Play one block under a flash point's workload, and return a row for each moment."""
-    flash, workload, stream = simulation.flash, simulation.workload, Stream("timeline")
-    assert flash and workload
-    channel, lines = flash.channel, flash.channel.device.wordlines
+    medium, stream = cast(FlashMedium, simulation.medium), Stream("timeline")
+    channel, workload, lines = medium.channel, medium.workload, medium.device.wordlines
     fitting = max(3, lines * _STAY_CELLS // channel.block_cells(simulation.code.n))
     if fitting < lines and workload.single_stay():  # an estimate may never have built such a block
-        simulation = Simulation(simulation.decoder, channel.changed(wordlines=fitting), workload)
+        smaller = channel.changed(wordlines=fitting)
+        return timeline(Simulation(simulation.decoder, smaller, workload))
     # What a read finds cannot change the course of these workloads, so nothing is decoded.
-    is_scripted = (workload.single_stay() or workload.default_drive) and not is_altered(workload)
+    is_scripted = (workload.single_stay() or medium.counted_drive) and not is_altered(workload)
     receive = partial(simulation.receive, simulation.decoder, stream)
     draw = partial(simulation.code.draw, stream)
     stages = Stages(draw, (lambda _: []) if is_scripted else receive, Recorder(), stream)
-    for player, controller in simulation.medium.blocks(1, stages):
-        moments = _watch(flash, player, controller)
-        # As in results.csv, a block that ends full counts the erase that it then needs.
-        moments[-1][0]["erases"] += workload.rewrites and workload.ends_cycle
+    for player, controller in medium.blocks(1, stages):
+        moments = _watch(player, controller)
+        if workload.rewrites:  # as in results.csv, where a full block counts the erase it needs
+            moments[-1][0]["erases"] = controller.flash.costs["erases"]
         return [counts | (_seen(simulation, cells) if cells else {}) for counts, cells in moments]
     return []
 
 
-def _watch(flash: FlashSetting, workload: Workload, controller: Controller) -> list[_Moment]:
+def _watch(workload: Workload, controller: Controller) -> list[_Moment]:
     """Run the workload, and look at its block from the first write to the end."""
     block, env = controller.flash, controller.env
     process = env.process(workload.process(controller))
@@ -75,7 +77,7 @@ def _watch(flash: FlashSetting, workload: Workload, controller: Controller) -> l
             "hours": (env.now - start) / NS_PER_HOUR,
             "pe_cycles": block.pe_cycles,
             "writes": controller.writes,
-            "erases": block.pe_cycles - flash.channel.pe_cycles,
+            "erases": block.pe_cycles - block.flash.pe_cycles,
             "scrubs": controller.scrubs,
             "wordlines": written.size,
         }
@@ -83,8 +85,9 @@ def _watch(flash: FlashSetting, workload: Workload, controller: Controller) -> l
         return counts, controller.peek(written, Stream("look")) if written.size else None
 
     # The process lasts at least as long as its data ages.
-    hours = 0 if is_altered(workload) else flash.conditions.get("hours", 0)
-    least_ns = nanoseconds(hours / block.device.acceleration(flash.celsius or ROOM_CELSIUS))
+    hours = 0 if is_altered(workload) else workload.conditions(block.device).get("hours", 0)
+    celsius = getattr(workload, "celsius", ROOM_CELSIUS)
+    least_ns = nanoseconds(hours / block.device.acceleration(celsius))
     if workload.single_stay() and least_ns >= NS_PER_HOUR:
         moments = [look_at(round(share * least_ns)) for share in _STAY_SHARES]
         env.run(process)

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,11 @@ from rankflash.channels.flash.laws.programming import Rule
 from rankflash.codes.code import Code
 from rankflash.codes.metrics import order_distance
 from rankflash.codes.representations import Word, as_index
-from rankflash.simulator.block.controller import Controller, Stages
-from rankflash.simulator.block.flash_block import RewrittenBlock
+from rankflash.simulator.block.controller import Stages
 from rankflash.simulator.block.sensed import Sensed
-from rankflash.simulator.block.workload import rewriting_rule
+from rankflash.simulator.block.workload import Workload, rewriting_rule
 from rankflash.simulator.block.workloads.retention import Retention
+from rankflash.simulator.chain.flash_medium import FlashMedium
 from rankflash.simulator.chain.simulation import Simulation
 from rankflash.simulator.counts.measure import Recorder
 from rankflash.simulator.counts.read_words import GAVE_UP, ReadWords, Rows
@@ -87,15 +87,13 @@ class Block:
         self._flash = CHANNELS.build("flash", channel | _ONE_WORD)
         if programming is None and code.reads_state:
             programming = rewriting_rule(code)
-        self._rule = _checked(programming=programming, gap=gap)
-        workload = Retention(**self._rule)
-        checked = Simulation(code.decoder(decoder), self._flash, workload)
+        self._rule, by_hand = _checked(programming=programming, gap=gap), Workload()
+        vars(by_hand).update(self._rule)
+        checked = Simulation(code.decoder(decoder), self._flash, by_hand)
         self.code, self._decoder = checked.code, checked.decoder
-        self._stream = stream = Stream("block", Key("seed", int).check(seed))
-        rule = workload.programming_for(code, self._flash.device)
-        block = RewrittenBlock(self._flash, rule, code.n, 1, checked.plan.first_cost, stream)
-        stages = Stages(self._encode, self._receive, Recorder(), stream)
-        self._controller = Controller(block, stages, code.codewords_per_word)
+        self._stream = Stream("block", Key("seed", int).check(seed))
+        stages = Stages(self._encode, self._receive, Recorder(), self._stream)
+        self._controller = cast(FlashMedium, checked.medium).new_blocks(1, stages)
         self._hours, self._reads = 0.0, 0
 
     @property

@@ -68,7 +68,7 @@ class Recipe:
         """Join the built parts, or raise if they do not fit. Also return the recipe to send."""
         code, channel, workload, drive, *_ = *(part.instance for part in self.parts), None, None
         simulation = Simulation(code.decoder(self.decoder), channel, workload, drive)
-        counted = simulation.flash.drive if simulation.flash and workload.default_drive else None
+        counted = simulation.medium.counted_drive
         estimator = ESTIMATORS[self.method](simulation)
         is_cut_short = estimator.heed_word_limit(word_limit)
         parts = tuple(replace(part, instance=None) for part in self.parts)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import bisect
 from scipy.special import betainc, betaincinv, gammaincinv, ndtri, stdtrit
 
 from rankflash.simulator.counts.tally import Tally
@@ -31,9 +32,15 @@ def clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
     >>> [round(end, 4) for end in clopper_pearson(0, 100)]
     [0.0, 0.0362]
     """
-    low = _beta_quantile(errors, trials - errors + 1, TAIL) if errors > 0 else 0.0
-    high = _beta_quantile(errors + 1, trials - errors, 1 - TAIL) if errors < trials else 1.0
-    return low, high
+    return _lower_end(errors, trials), _upper_end(errors, trials)
+
+
+def _lower_end(errors: float, trials: float) -> float:
+    return _beta_quantile(errors, trials - errors + 1, TAIL) if errors > 0 else 0.0
+
+
+def _upper_end(errors: float, trials: float) -> float:
+    return _beta_quantile(errors + 1, trials - errors, 1 - TAIL) if errors < trials else 1.0
 
 
 def _beta_quantile(a: float, b: float, below: float) -> float:
@@ -41,11 +48,7 @@ def _beta_quantile(a: float, b: float, below: float) -> float:
     found = float(betaincinv(a, b, below))
     if abs(betainc(a, b, found) - below) < 1e-6:
         return found
-    low, high = math.log(1e-300), 0.0
-    for _ in range(64):
-        middle = (low + high) / 2
-        low, high = (middle, high) if betainc(a, b, math.exp(middle)) < below else (low, middle)
-    return math.exp(high if below > 0.5 else low)
+    return math.exp(bisect(lambda log: betainc(a, b, math.exp(log)) - below, -745, 0))
 
 
 def gamma_quantile(mean: float, variance: float, below: float) -> float:
@@ -147,14 +150,13 @@ class Clusters(NamedTuple):
 
 def scaled_interval(rate: float, for_low: float, for_high: float) -> Bounded:
     """Return a rate with its exact interval, whose two ends rest on so many independent trials."""
-    low, _ = clopper_pearson(rate * for_low, for_low)
-    _, high = clopper_pearson(rate * for_high, for_high)
+    low, high = _lower_end(rate * for_low, for_low), _upper_end(rate * for_high, for_high)
     return rate, min(low, rate), max(high, rate)
 
 
 def rereads(tally: Tally) -> tuple[float, float]:
     """Return how often a stored word was read: on average over the reads, and at most."""
-    mean = tally["read_pairs"] / tally["words"] if tally["blocks"] else 1
+    mean = tally["read_pairs"] / tally["words"] if tally["read_pairs"] else 1
     return mean, max(mean, tally.maximum("rereads"))
 
 
@@ -168,14 +170,18 @@ def error_rate_interval(tally: Tally) -> tuple[float, float]:
     return blocks.interval(*blocks.repeats_in(tally, *rereads(tally)))[1:]
 
 
-def part_interval(tally: Tally, errors: float, trials: float) -> Bounded:
-    """Return the rate and its interval in a part of the words, which cluster as all do."""
-    shares = (1.0, 1.0)
-    if tally["blocks"]:
-        blocks = Clusters.of_blocks(tally)
-        mean, most = blocks.repeats_in(tally, *rereads(tally))
-        for_low, for_high = blocks.effective_trials(mean)
-        shares = for_low / tally["words"], min(for_high / tally["words"], 1 / most)
+def independent_shares(tally: Tally) -> tuple[float, float]:
+    """Return the share of the words that count as independent, for the low and the high end."""
+    if not (tally["blocks"] and tally["words"]):
+        return 1.0, 1.0
+    blocks = Clusters.of_blocks(tally)
+    mean, most = blocks.repeats_in(tally, *rereads(tally))
+    for_low, for_high = blocks.effective_trials(mean)
+    return for_low / tally["words"], min(for_high / tally["words"], 1 / most)
+
+
+def part_interval(shares: tuple[float, float], errors: float, trials: float) -> Bounded:
+    """Return the rate in a part of the trials, which cluster as all do, by `independent_shares`."""
     return scaled_interval(errors / trials, trials * shares[0], trials * shares[1])
 
 

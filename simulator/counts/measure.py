@@ -7,9 +7,7 @@ from typing import Any, NamedTuple, Protocol, cast
 import numpy as np
 
 from rankflash.channels.channel import Channel
-from rankflash.channels.distributions import Doubles, LevelDistributions
-from rankflash.channels.flash.channel import Flash
-from rankflash.channels.flash.laws.programming import Programming
+from rankflash.channels.distributions import LevelDistributions
 from rankflash.channels.readers.plan import ReadPlan
 from rankflash.codes.binary.gray_maps import GrayMap
 from rankflash.codes.code import Code
@@ -17,8 +15,7 @@ from rankflash.codes.decoder import Decoder
 from rankflash.simulator.counts.intervals import Clusters
 from rankflash.simulator.counts.read_words import Counts, ReadWords, WordResults
 from rankflash.simulator.counts.tally import Tally
-from rankflash.simulator.drive.drive import SizedDrive
-from rankflash.support.numeric.arrays import Flags, Floats
+from rankflash.support.numeric.arrays import Floats
 
 Columns = dict[str, Any]
 """Values by the name of their column."""
@@ -37,39 +34,6 @@ class ModelledRead(NamedTuple):
     voltages: list[Floats]
 
 
-class FlashSetting(NamedTuple):
-    """How a point uses its flash block."""
-
-    channel: Flash
-    programming: Programming
-    rank_shares: Doubles
-    wordline_classes: Counts
-    """The number of each wordline's class."""
-    conditions: dict[str, float]
-    """The most `hours` and `reads` that data sees, if the workload states them."""
-    celsius: float | None
-    rewrites: bool
-    drive: SizedDrive | None
-
-
-class BlockReport(NamedTuple):
-    """What blocks that ran side by side went through."""
-
-    words: Counts
-    """The codewords that were read from each block."""
-    errors: Counts
-    read_pairs: int
-    """The sum, over all codewords that were stored, of their number of reads squared."""
-    most_rereads: int
-    pe_cycles: int
-    most_hours: float
-    """The greatest age of a counted word."""
-    most_reads: float
-    """The most reads of other wordlines that a counted word had seen."""
-    costs: dict[str, float]
-    write_costs: dict[str, float]
-
-
 class Setting(Protocol):
     """What a measure may know of the simulation that it watches."""
 
@@ -79,38 +43,33 @@ class Setting(Protocol):
     plan: ReadPlan
     gray: GrayMap | None
     """The bits of each level, if their number is a power of two."""
-    flash: FlashSetting | None
+    wordline_classes: Counts
+    drawn_levels: tuple[float, float] | None
     varies: bool
     """Whether blocks, or words off flash, differ by draws that the reader is not told."""
-
-    def modelled_reads(self) -> list[ModelledRead]: ...
-
-    def doubtful_valleys(self) -> Flags: ...
 
 
 @dataclass(frozen=True)
 class Measure:
-    """One subject of the results. To add one, write its file and list it in measures/.
+    """One subject of the results. To add one, write its file and list it in summary.py.
 
-    It counts under keys of its own, and sees no other measure's columns. Any measure may use
-    the tally's `words`, and `word_error_rate`.
+    It counts under keys of its own, and sees no other measure's columns. Any measure may use what
+    the medium describes and counts, the tally's `words`, and `word_error_rate`.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
     """Its columns of results.csv, in order, each with its name on an axis."""
     with_intervals: Sequence[str] = ()
     """Those of `columns` that are followed by a `_low` and a `_high`."""
-    describe: Callable[[Setting], Columns] | None = None
-    """Returns what is known before simulating: columns, and any values that `summarise` needs."""
+    describe: Callable[[Setting, Columns], Columns] | None = None
+    """Returns the columns that are known before simulating, given what the medium describes."""
     record: Callable[["Recorder", ReadWords], None] | None = None
     """Counts a batch of words into `recorder.tally`. Batches may be small, so it must be quick."""
     record_moved: Callable[["Recorder", ReadWords], None] | None = None
     """Likewise, for words that a block reads only in order to move them."""
     count: Callable[["Recorder", WordResults], None] | None = None
     """Counts many batches at once: their results, and what `record` left in `recorder.pending`."""
-    count_blocks: Callable[["Recorder", BlockReport], None] | None = None
-    """Counts flash blocks at the end of their workload."""
-    predict: Callable[[Setting, Tally], None] | None = None
+    predict: Callable[[Setting, list[ModelledRead], Tally], None] | None = None
     """Puts in the tally what the model says, once for a point and under any estimator."""
     summarise: Callable[[Tally, Columns], Columns] | None = None
     """Takes a tally and the point's description. Returns its columns, and perhaps a "warning"."""
@@ -126,58 +85,46 @@ class Measure:
         ]
 
 
-def bounded(name: str, values: tuple[float | None, float, float]) -> Columns:
+def bounded(name: str, values: Sequence[float | None]) -> Columns:
     """Return an estimate and its interval as three columns."""
     return {name + suffix: value for suffix, value in zip(_SUFFIXES, values, strict=True)}
 
 
+@dataclass(eq=False)
 class Recorder:
-    """Shows each batch of words to the measures, which count into one `tally`.
+    """Shows each batch of words to the measures, which count into one `tally`."""
 
-    Args:
-        setting: Only a recorder without measures may lack one.
-        detailed: Whether to measure also what costs more than the simulation itself.
-        keeps_failures: Whether failed words are still wanted as examples.
-    """
+    setting: Setting = field(default=cast(Setting, None))
+    """Only a recorder without measures may lack one."""
+    measures: Sequence[Measure] = ()
+    detailed: float = 0
+    """The share of the words on which to measure also what costs more than simulating them."""
+    keeps_failures: bool = False
+    """Whether failed words are still wanted as examples."""
+    generator: np.random.Generator | None = None
+    """Chooses those words, if there are any."""
 
-    def __init__(
-        self,
-        setting: Setting | None = None,
-        measures: Sequence[Measure] = (),
-        detailed: bool = False,
-        keeps_failures: bool = False,
-    ) -> None:
-        self.setting = cast(Setting, setting)
-        self.detailed = detailed
-        self.keeps_failures = keeps_failures
-        self.tally = Tally()
+    def __post_init__(self) -> None:
+        self.tally, self._by_block = Tally(), Tally()
         self.pending: dict[str, Any] = {}
         """What a measure's `record` keeps for its `count`, which takes it out."""
-        self._measures = measures
-        self._records = [measure.record for measure in measures if measure.record]
+        self._records = [measure.record for measure in self.measures if measure.record]
         self._results: list[WordResults] = []
-        self._pending_cells = self._blocks_ended = 0
-        self._by_block = Tally()
+        self._pending_cells = self.blocks_ended = 0
 
     def record(self, words: ReadWords) -> None:
         for record in self._records:
             record(self, words)
-        blocks = None if words.blocks is None else words.blocks + self._blocks_ended
+        blocks = None if words.blocks is None else words.blocks + self.blocks_ended
         self._results.append(WordResults(words.outcomes, words.wordlines, blocks))
         self._pending_cells += words.ranks.size
         if self._pending_cells >= _PENDING_CELLS or len(self._results) >= _PENDING_BATCHES:
             self._count_pending()
 
     def record_moved(self, words: ReadWords) -> None:
-        for measure in self._measures:
+        for measure in self.measures:
             if measure.record_moved:
                 measure.record_moved(self, words)
-
-    def end_blocks(self, report: BlockReport) -> None:
-        self._blocks_ended += report.words.size
-        for measure in self._measures:
-            if measure.count_blocks:
-                measure.count_blocks(self, report)
 
     def count_by_unit(self, name: str, errors: Counts, trials: int, words: WordResults) -> None:
         """Count each word's `errors` in so many `trials`, in a way that gives them an interval.
@@ -200,6 +147,6 @@ class Recorder:
     def _count_pending(self) -> None:
         if self._results:
             results, self._results, self._pending_cells = WordResults.joined(self._results), [], 0
-            for measure in self._measures:
+            for measure in self.measures:
                 if measure.count:
                     measure.count(self, results)

@@ -1,6 +1,6 @@
 """A batch of words after reading and decoding: all that a measure may look at."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,16 +34,14 @@ class ReadWords:
     """The decoder's tokens."""
     verdicts: Outcomes
     """How the decoding of this read ended."""
-    iterations: int | None = None
-    """Those of an iterative decoder, in all."""
-    retries: ReadCost = field(default_factory=ReadCost)
-    """What all tries after the first cost, summed over the codewords."""
-    ladder: Ladder = ()
+    ladder: Ladder
     """The readers of its tries."""
-    last_try: NDArray[np.int8] | None = None
-    """Where there are retries: the try, from 0, at which the read of each codeword ended."""
+    last_try: NDArray[np.int8]
+    """The try, from 0, at which the read of each codeword ended."""
     lost: Outcomes | None = None
     """The failures of words that a block read earlier, in order to move them."""
+    iterations: int | None = None
+    """Those of an iterative decoder, in all."""
     wordlines: Counts | None = None
     blocks: Counts | None = None
     """The block that holds each word, counted from the first of those that run side by side."""
@@ -52,6 +50,16 @@ class ReadWords:
     def outcomes(self) -> Outcomes:
         """What the user gets: data that was lost in moving stays lost."""
         return self.verdicts if self.lost is None else np.where(self.lost, self.lost, self.verdicts)
+
+    @property
+    def retries(self) -> ReadCost:
+        """What all tries after the first cost, summed over the codewords."""
+        if len(self.ladder) < 2:
+            return ReadCost()
+        reads = np.array([(self.last_try > k).sum(axis=0) for k in range(len(self.ladder) - 1)])
+        is_sweep = np.isinf(senses := np.array([each.senses for each in self.ladder[1:]]))
+        sweeps = int(reads[is_sweep].sum()) / reads.shape[1]
+        return ReadCost(int(reads.sum()), float(reads[~is_sweep] @ senses[~is_sweep]), sweeps)
 
     @property
     def failed(self) -> Counts:

@@ -1,9 +1,19 @@
 """The result columns and side tables of a point, as the measures derive them from its tally."""
 
-from rankflash.simulator.counts.measure import Columns
-from rankflash.simulator.counts.measures import MEASURES
+from importlib import import_module
+
+from rankflash.simulator.counts.measure import Columns, Measure
 from rankflash.simulator.counts.tally import Tally
 
+MEASURES: list[Measure] = [
+    import_module(f"{__package__}.measures.{name}").MEASURE
+    for name in (
+        *("word_errors", "page_errors", "error_floor", "misreads", "data_errors"),
+        *("block_costs", "amplification", "read_costs"),
+        *("information", "level_statistics", "cautions"),
+    )
+]
+"""Their order sets that of the columns, and nothing else."""
 COLUMNS = (
     *(name for measure in MEASURES for name in measure.column_names),
     *("metric", "programming", "estimator", "stop", "warning"),

@@ -10,8 +10,6 @@ from rankflash.simulator.counts.tally import Tally
 _KEY = "analytic"
 BY_CLASS = "bler_by_class"
 """Among computed columns: each class of wordline's share of the words, and its `Bounded` rate."""
-IN_FAILING_BLOCK = "bler_in_failing_block"
-"""Likewise: the rate in the block of a random lost word, or 0 if blocks are alike."""
 
 
 @dataclass(frozen=True)

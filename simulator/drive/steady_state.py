@@ -6,13 +6,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from rankflash.channels.distributions import Doubles
 from rankflash.simulator.drive.drive import SizedDrive
 from rankflash.simulator.drive.page_map import COLLECT, WRITE, PageMap, Policy, Requests, serve
-from rankflash.support.numeric.jit import kernel
 from rankflash.support.random.stream import Stream
-
-Doubles = NDArray[np.float64]
-Pages = NDArray[np.int64]
 
 REQUESTS_AT_ONCE = 2**15
 _WARM_UP_TURNOVERS = 4
@@ -23,23 +20,11 @@ _COLDEST = 100
 """A warm-up waits for no pages that are written over so many times more seldom than the mean."""
 
 
-def random_pages(drive: SizedDrive, count: int, rng: np.random.Generator) -> Pages:
+def random_pages(drive: SizedDrive, count: int, rng: np.random.Generator) -> NDArray[np.int64]:
     """Draw pages by the drive's traffic."""
-    zones = np.array(drive.traffic_below), np.array(drive.zone_edges)
-    return _pages_at(rng.random(count), *zones)
-
-
-@kernel
-def _pages_at(shares: Doubles, below: Doubles, edges: Pages) -> Pages:
-    """Do as `np.interp`, whose branches take longer than the drive's whole loop."""
-    pages = np.empty(shares.size, np.int64)
-    slopes = (edges[1:] - edges[:-1]) / (below[1:] - below[:-1])
-    for index, share in enumerate(shares):
-        zone = 0
-        for edge in range(1, below.size - 1):
-            zone += share >= below[edge]
-        pages[index] = edges[zone] + int((share - below[zone]) * slopes[zone])
-    return pages
+    counts = rng.multinomial(count, np.diff(drive.traffic_below))
+    pages = np.concatenate(list(map(rng.integers, drive.zone_edges, drive.zone_edges[1:], counts)))
+    return rng.permutation(pages) if counts.size > 1 else pages
 
 
 def scattered(drive: SizedDrive, rng: np.random.Generator) -> PageMap:

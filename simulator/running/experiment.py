@@ -183,7 +183,7 @@ def open_experiment(
 
 def _watched(points: Sequence[Point]) -> list[Point]:
     """Return the points on flash; of many, the last one of a few codes and workloads."""
-    on_flash = [point for point in points if point.estimator.simulation.flash]
+    on_flash = [point for point in points if point.estimator.simulation.workload]
     # The read voltages of blocks that differ take about four times as long to find.
     most = 2 if any(each.estimator.simulation.varies for each in on_flash) else MOST_TIMELINES
     if len(on_flash) <= most:

@@ -1,6 +1,6 @@
 """Replay a storage trace."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Self
@@ -10,12 +10,11 @@ from pydantic import Field
 
 from rankflash.channels.flash.device import Device
 from rankflash.channels.flash.laws.programming import Rule
-from rankflash.simulator.block.controller import Celsius, Controller, Hours, Stages
+from rankflash.simulator.block.controller import Celsius, Hours, Stages
 from rankflash.simulator.block.traces.formats import Format
 from rankflash.simulator.block.traces.parsed import file_state, load_trace, touched_pages
 from rankflash.simulator.block.workload import Gap
 from rankflash.simulator.block.workloads.in_service import InService
-from rankflash.simulator.counts.measures.block_costs import count_replay
 from rankflash.simulator.drive.page_map import TRIM, Requests
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.keys import Positive, PositiveCount
@@ -59,9 +58,10 @@ class Trace(InService):
         read, written, _ = self._trace.page_counts(self.page_bytes, self.drive.user_pages)
         return read * self.repeat, written * self.repeat
 
-    def for_each_block(self, new_block: Callable[[], Controller], stages: Stages) -> Iterator[Self]:
-        yield from super().for_each_block(new_block, stages)
-        count_replay(stages.recorder.tally, self.reads, self.writes)
+    def for_each_block(self, writes_per_page: int, stages: Stages) -> Iterator[Self]:
+        yield from super().for_each_block(writes_per_page, stages)
+        stages.recorder.tally.add(replays=1)
+        stages.recorder.tally.keep_min(trace_reads=self.reads, trace_writes=self.writes)
 
     def requests(self, rng: np.random.Generator) -> Iterator[Requests]:
         self._require_unchanged()

@@ -8,35 +8,21 @@ import math
 import numpy as np
 
 from rankflash.simulator.counts.intervals import Bounded, clopper_pearson, student, writes_per_erase
-from rankflash.simulator.counts.measure import Columns, Measure, Setting, bounded
+from rankflash.simulator.counts.measure import Columns, Measure, bounded
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.drive.drive import SizedDrive
 from rankflash.simulator.drive.steady_state import amplifications
 
 AMPLIFICATION = "write_amplification"
-_DRIVE = "sized_drive"
-"""Describes a point, but is no column: the fields of its `SizedDrive`."""
-
-
-def _describe(setting: Setting) -> Columns:
-    if not (setting.flash and setting.flash.drive):
-        return {}
-    return {_DRIVE: list(setting.flash.drive), "spare_share": setting.flash.drive.spare}
-
-
-def count_drive(tally: Tally, erases: float, writes: int, blocks: float) -> None:
-    """Count a run of the whole drive, whose sample stands for so many of its `blocks`."""
-    tally.add(drive_runs=1, drive_blocks=blocks, drive_erases=erases, host_writes=writes)
-    tally.add(erases_squared=erases**2, erases_by_writes=erases * writes, writes_squared=writes**2)
 
 
 def _summarise(tally: Tally, described: Columns) -> Columns:
-    if _DRIVE not in described:
+    if not (fields := described.get("sized_drive")):
         return {}
-    drive = SizedDrive._make(tuple(x) if isinstance(x, list) else x for x in described[_DRIVE])
+    drive = SizedDrive._make(tuple(x) if isinstance(x, list) else x for x in fields)
     if tally["drive_runs"]:
         return bounded(AMPLIFICATION, _counted(tally, drive)) if tally["host_writes"] else {}
-    if described["programming"] == "fixed":
+    if "bits_per_cell_per_erase" in described:  # known beforehand where a page takes one write
         writes = 1.0, 1.0, 1.0
     elif tally["passes"]:
         writes = writes_per_erase(tally)
@@ -87,6 +73,5 @@ MEASURE = Measure(
         AMPLIFICATION: "Write amplification",
     },
     with_intervals=[AMPLIFICATION],
-    describe=_describe,
     summarise=_summarise,
 )

@@ -1,55 +1,29 @@
-"""What a block spends: erases, pulses, time and wear.
+"""What blocks spend, and how many writes fit between their erases.
 
-With fixed levels, the time and the wear of a write are known beforehand; else they are counted.
+With fixed levels, the medium describes the time and the wear of a write; else they are counted.
 """
 
-from rankflash.channels.flash.costs import LevelPlan
-from rankflash.simulator.counts.measure import BlockReport, Columns, Measure, Recorder, Setting
+from rankflash.simulator.counts.intervals import Clusters, writes_per_erase
+from rankflash.simulator.counts.measure import Columns, Measure, TableRows, bounded
 from rankflash.simulator.counts.tally import Tally
 
-_OWN_RISE = "own_rise"
-"""Describes a point, but is no column: a cell's mean rise in a write of the device's own levels."""
-
-
-def _describe(setting: Setting) -> Columns:
-    if not (flash := setting.flash):
-        return {}
-    channel, how = flash.channel, flash.programming
-    own_rise = channel.timing.own.mean_rise(channel.device, channel.pe_cycles)
-    found = {
-        "unit": channel.file.unit,
-        "programming": how.rule,
-        "window": float(f"{how.window[1] - how.window[0]:.6g}"),
-        "program_step": float(f"{how.step:.6g}"),
-        _OWN_RISE: own_rise,
-    }
-    if not how.is_fixed:
-        return found
-    plan = LevelPlan.of(channel.device, how.m)
-    rise = plan.mean_rise(channel.device, channel.pe_cycles, flash.rank_shares)
-    found["write_time_us"] = channel.fixed_write_us(how.m)
-    return found | {"wear_per_erase": rise / own_rise}
-
-
-def _count_blocks(recorder: Recorder, report: BlockReport) -> None:
-    recorder.tally.add(**report.write_costs)
-    if (flash := recorder.setting.flash) and flash.rewrites:
-        recorder.tally.add(**{"erases": 0} | report.costs)
-
-
-def count_replay(tally: Tally, reads: int, writes: int) -> None:
-    """Count that a drive has played a trace of so many reads and writes."""
-    tally.add(replays=1)
-    tally.keep_min(trace_reads=reads, trace_writes=writes)
+_UNFILLED = (
+    "charge leaks about as fast as writes add it, so blocks that lost most words were ended before "
+    "they filled: writes_per_erase is a lower bound"
+)
 
 
 def _summarise(tally: Tally, described: Columns) -> Columns:
-    found: Columns = {}
+    found: Columns = {"warning": _UNFILLED} if tally["unfilled_blocks"] else {}
+    if tally["passes"]:
+        writes = writes_per_erase(tally)
+        found |= bounded("writes_per_erase", writes) | {"min_writes": tally.minima["passes"]}
+        found["bits_per_cell_per_erase"] = described["bits_per_cell"] * writes[0]
     if "erases" in tally.sums:
         costs = {name: tally[name] for name in ("erases", "program_pulses")}
         costs["device_seconds"] = tally["device_ns"] / 1e9
         blocks = tally["drive_blocks"] or tally["blocks"]  # a drive's idle blocks are not played
-        found = costs | {name: round(costs[name]) for name in ("erases", "program_pulses")}
+        found |= costs | {name: round(costs[name]) for name in ("erases", "program_pulses")}
         found |= {f"{name}_per_block": cost / blocks for name, cost in costs.items()}
     if load := tally.maximum("overload"):
         found["warning"] = (
@@ -63,12 +37,31 @@ def _summarise(tally: Tally, described: Columns) -> Columns:
     if tally["timed_words"]:
         found["write_time_us"] = tally["write_us"] / tally["timed_words"]
     if tally["cycle_cells"]:
-        found["wear_per_erase"] = tally["risen"] / tally["cycle_cells"] / described[_OWN_RISE]
+        found["wear_per_erase"] = tally["risen"] / tally["cycle_cells"] / described["own_rise"]
     return found
+
+
+def _writes(tally: Tally) -> TableRows:
+    for write, sums in enumerate(tally.arrays.get("by_write", ()), start=1):
+        blocks, words, errors, squares = sums.tolist()
+        each = words // blocks
+        by_block = Clusters(errors, words, blocks, 0, squares, errors * each, words * each)
+        counts = {"write": write, "words": words, "errors": errors}
+        yield counts | bounded("bler", by_block.interval(*by_block.repeats_in(tally, 1, 1)))
+
+
+def _charges(tally: Tally) -> TableRows:
+    for history in tally.examples.get("charges", [])[:1]:
+        for write, (ranks, levels) in enumerate(history, start=1):
+            for cell, (rank, level) in enumerate(zip(ranks, levels, strict=True)):
+                yield {"write": write, "cell": cell, "rank": rank, "level": level}
 
 
 MEASURE = Measure(
     columns={
+        "writes_per_erase": "Writes per erase",
+        "min_writes": "Fewest writes per erase",
+        "bits_per_cell_per_erase": "Bits per cell per erase",
         "erases": "Erases",
         "program_pulses": "Program pulses",
         "device_seconds": "Device time (s)",
@@ -81,7 +74,7 @@ MEASURE = Measure(
         "write_time_us": "Write time per wordline (µs)",
         "wear_per_erase": "Wear per erase (1 = the device's own levels)",
     },
-    describe=_describe,
-    count_blocks=_count_blocks,
+    with_intervals=["writes_per_erase"],
     summarise=_summarise,
+    tables={"writes": _writes, "charges": _charges},
 )

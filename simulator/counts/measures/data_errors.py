@@ -22,29 +22,22 @@ _SAMPLED_CELLS = 2**11
 _FEW_CELLS = 2**9
 _FEW_ERRORS = 2
 _FEW_SAMPLES = 4
-_MOST_PENDING_MOVES = 64  # bounds the memory of a block that is moved far more often than read
+_MOST_KEPT = 1024  # batches; it bounds the memory of a block that is moved more often than read
 
 
 def _record(recorder: Recorder, words: ReadWords) -> None:
-    is_sampled = type(recorder.setting.code).wrong_data_bits is Code.wrong_data_bits
-    if is_sampled and not recorder.detailed and recorder.pending.get("failures", 0) > _FEW_ERRORS:
-        return  # `_count` would take no sample
-    failures = _keep_failed(recorder, words)
-    recorder.pending["failures"] = recorder.pending.get("failures", 0) + failures
-
-
-def _keep_failed(recorder: Recorder, words: ReadWords) -> int:
-    """Keep the words that failed for `_count`, and return their number."""
-    if (rows := words.failed).size:
-        failed = words.decoded.take(rows, 0), words.tokens.take(rows, 0), words.verdicts[rows]
-        recorder.pending.setdefault("failed", []).append(failed)
-    return rows.size
-
-
-def _record_moved(recorder: Recorder, words: ReadWords) -> None:
-    """A word that is lost in moving shows its wrong bits only then."""
-    if len(recorder.pending.get("failed", ())) < _MOST_PENDING_MOVES:
+    pending, code = recorder.pending, recorder.setting.code
+    pending["failures"] = pending.get("failures", 0) + np.count_nonzero(words.verdicts)
+    is_sampled = type(code).wrong_data_bits is Code.wrong_data_bits
+    if not is_sampled or recorder.detailed or pending["failures"] <= _FEW_ERRORS:
         _keep_failed(recorder, words)
+
+
+def _keep_failed(recorder: Recorder, words: ReadWords) -> None:
+    """Keep the failed words for `_count`. One lost in moving shows its wrong bits only then."""
+    kept = recorder.pending.setdefault("failed", [])
+    if (rows := words.failed).size and len(kept) < _MOST_KEPT:
+        kept.append((words.decoded.take(rows, 0), words.tokens.take(rows, 0), words.verdicts[rows]))
 
 
 def _count(recorder: Recorder, words: WordResults) -> None:
@@ -63,7 +56,7 @@ def _count(recorder: Recorder, words: WordResults) -> None:
     else:
         are_few = tally["examined_losses"] <= _FEW_ERRORS
         cells = _SAMPLED_CELLS if recorder.detailed else _FEW_CELLS * are_few
-        room = max(cells // code.n, int(recorder.detailed)) - tally["sampled_losses"]
+        room = max(cells // code.n, int(recorder.detailed > 0)) - tally["sampled_losses"]
         sample = np.flatnonzero(verdicts[:, 0] == WRONG)[: max(room, 0)]
         shares = np.array([_share_wrong(code, decoded[word], tokens[word]) for word in sample])
     tally.add(
@@ -114,7 +107,7 @@ MEASURE = Measure(
     columns={"ber": "Bit error rate, after decoding", "uber": "Uncorrectable bit error rate"},
     with_intervals=["ber", "uber"],
     record=_record,
-    record_moved=_record_moved,
+    record_moved=_keep_failed,
     count=_count,
     summarise=_summarise,
 )

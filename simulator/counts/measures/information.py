@@ -17,8 +17,6 @@ from rankflash.simulator.counts.measure import Columns, Measure, ModelledRead, S
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.counts.word_error_rate import word_error_rate
 
-MOST_RANKS = 64
-"""Beyond this, the level distributions would cost more than most simulations."""
 MOST_CELLS_PAIRED = 4 * 10**8
 """The most in size**2 * n, which keeps the spectrum to about half a second."""
 
@@ -37,9 +35,9 @@ def mutual_information(chances: Doubles) -> float:
     return float(entr(chances.mean(axis=0)).sum() - entr(chances).sum(axis=1).mean()) / math.log(2)
 
 
-def _predict(setting: Setting, tally: Tally) -> None:
+def _predict(setting: Setting, reads: list[ModelledRead], tally: Tally) -> None:
     _predict_union_bound(setting, tally)
-    if setting.code.m > MOST_RANKS or not (reads := setting.modelled_reads()):
+    if not reads:
         return
     mean = sum(
         share * max(map(mutual_information, list(map(levels.in_bins, tries)) or [levels.masses]))

@@ -3,60 +3,40 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rankflash.codes.metrics import order_distances
 from rankflash.simulator.counts.measure import Measure, Recorder, TableRows
 from rankflash.simulator.counts.read_words import ReadWords
 from rankflash.simulator.counts.tally import Tally
-from rankflash.support.numeric.arrays import MAX_CELLS, Floats, Ints
-from rankflash.support.numeric.jit import kernel
+from rankflash.support.numeric.arrays import MAX_CELLS
+from rankflash.support.numeric.sorting import order_by_level
 
 BINS = 240
 MAX_DRAWN_RANKS = 32
 
 
 def _record(recorder: Recorder, words: ReadWords) -> None:
-    if not (recorder.detailed and (flash := recorder.setting.flash)):
+    if not (recorder.generator and (span := recorder.setting.drawn_levels)):
         return
-    low, high = flash.programming.window
-    margin = (high - low) / 4
-    level_range = low - max(margin, 4.5 * flash.channel.device.erase_sd), high + margin
-    code, tally, readout = recorder.setting.code, recorder.tally, words.readout
-    drawn = code.m if code.m <= MAX_DRAWN_RANKS else 0
-    moments, histogram = np.zeros((3, code.m)), np.zeros((drawn, BINS), np.int64)
-    shifts = np.zeros(2 * code.m - 1, np.int64)
-    cells = words.received.reshape(-1), words.ranks.reshape(-1), readout.ranks.reshape(-1)
-    _accumulate(*cells, *level_range, moments, histogram, shifts)
-    tally.add_array("level_moments", moments)
-    tally.add_array("level_histogram", histogram)
-    tally.add_array("shifts", shifts)
-    tally.keep_min(histogram_low=level_range[0], histogram_high=level_range[1])
+    rows = np.flatnonzero(recorder.generator.random(len(words.ranks)) < recorder.detailed)
+    if not rows.size:
+        return
+    code, tally = recorder.setting.code, recorder.tally
+    readout, stored = words.readout, words.ranks[rows]
+    levels, ranks = words.received[rows].ravel().astype(float), stored.ravel().astype(np.int64)
+    moments = [np.bincount(ranks, each, code.m) for each in (None, levels, levels**2)]
+    tally.add_array("level_moments", np.array(moments))
+    read = readout.ranks[rows].ravel().clip(0, code.m - 1)  # a plug-in's rule may give any rank
+    tally.add_array("shifts", np.bincount(read - ranks + (code.m - 1), None, 2 * code.m - 1))
+    if code.m <= MAX_DRAWN_RANKS:  # A bin at each end takes the levels beyond the span.
+        bins = ((levels - span[0]) * (BINS / np.ptp(span)) + 1).clip(0, BINS + 1).astype(np.int64)
+        counts = np.bincount(ranks * (BINS + 2) + bins, None, code.m * (BINS + 2))
+        tally.add_array("level_histogram", counts.reshape(code.m, -1)[:, 1:-1])
+        tally.keep_min(histogram_low=span[0], histogram_high=span[1])
     if code.n <= MAX_CELLS:
-        tally.add_array("translocations", np.bincount(order_distances(readout.order, words.ranks)))
-
-
-@kernel
-def _accumulate(
-    levels: Floats,
-    stored: Ints,
-    read: Ints,
-    low: float,
-    high: float,
-    moments: NDArray[np.float64],
-    histogram: NDArray[np.int64],
-    shifts: NDArray[np.int64],
-) -> None:
-    per_level = BINS / (high - low)
-    for cell in range(levels.size):
-        # Unsigned indices spare the check for negative ones.
-        level, rank = np.float64(levels[cell]), np.uint16(stored[cell])
-        moments[0, rank] += 1
-        moments[1, rank] += level
-        moments[2, rank] += level * level
-        shifts[read[cell] - stored[cell] + shifts.size // 2] += 1
-        if len(histogram) and low <= level < high:
-            histogram[int(rank), min(int((level - low) * per_level), BINS - 1)] += 1
+        keys = readout.sort_keys
+        orders = readout.order[rows] if keys is None else order_by_level(keys[rows])
+        tally.add_array("translocations", np.bincount(order_distances(orders, stored)))
 
 
 def _levels(tally: Tally) -> TableRows:

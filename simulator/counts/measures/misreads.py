@@ -5,7 +5,12 @@ With `read_retry`, these are the misreads of the first try.
 
 import numpy as np
 
-from rankflash.simulator.counts.intervals import Clusters, part_interval, rereads, scaled_interval
+from rankflash.simulator.counts.intervals import (
+    Clusters,
+    independent_shares,
+    part_interval,
+    rereads,
+)
 from rankflash.simulator.counts.measure import Columns, Measure, Recorder, TableRows, bounded
 from rankflash.simulator.counts.read_words import Counts, ReadWords, WordResults
 from rankflash.simulator.counts.tally import Tally
@@ -16,7 +21,6 @@ from rankflash.support.numeric.jit import kernel
 from rankflash.support.numeric.lanes import differing_places
 
 MOST_TABLED_RANKS = 64
-_NO_BITS = dict.fromkeys(("rber", "rber_low", "rber_high"))
 _SWAPPED = 2  # sorting misreads cells in pairs
 _HAS_BIT = np.unpackbits(np.arange(256, dtype=np.uint8)[None], axis=0).astype(np.int64)
 """Row b says which bytes have bit b set, the highest first."""
@@ -87,45 +91,48 @@ def _summarise(tally: Tally, described: Columns) -> Columns:
     return found
 
 
-def _misread_rate(tally: Tally, misreads: float, trials: float) -> Columns:
-    """Return `rber` and its interval for a part of the bits, taken to cluster as all do."""
+def _bit_shares(tally: Tally) -> tuple[float, float]:
+    """Return `independent_shares` for the bits."""
     mean, most = rereads(tally)
-    for_low = for_high = trials / (_SWAPPED * most)
-    if (raw := Clusters.in_tally(tally, "raw")).trials:
-        repeats, _ = raw.repeats_in(tally, _SWAPPED * mean, most)
-        shares = np.divide(raw.effective_trials(repeats), raw.trials)
-        for_low, for_high = trials * shares[0], trials * min(shares[1], 1 / most)
-    return bounded("rber", scaled_interval(misreads / trials, for_low, for_high))
+    if not (raw := Clusters.in_tally(tally, "raw")).trials:
+        return 1 / (_SWAPPED * most), 1 / (_SWAPPED * most)
+    for_low, for_high = raw.effective_trials(raw.repeats_in(tally, _SWAPPED * mean, most)[0])
+    return for_low / raw.trials, min(for_high / raw.trials, 1 / most)
 
 
 def _computed_rows(tally: Tally, table: str) -> list[Columns]:
     return computed.tables.get(table, []) if (computed := computed_in(tally)) else []
 
 
+def _rate(name: str, shares: tuple[float, float], errors: int, trials: int) -> Columns:
+    """Return a rate in a part of the bits or words, or empty cells if the part has none."""
+    return bounded(name, part_interval(shares, errors, trials) if trials else [None] * 3)
+
+
 def _pages(tally: Tally) -> TableRows:
     yield from _computed_rows(tally, "pages")
     misreads, losses = tally.arrays.get("page_misreads", ()), tally.arrays.get("page_losses")
     for page, count in enumerate(misreads):
-        rates = dict.fromkeys(("bler", "bler_low", "bler_high"))
-        if losses is not None:
-            words, lost = tally["words"] // len(losses), int(losses[page])
-            rates = bounded("bler", part_interval(tally, lost, words))
-        yield {"page": page + 1} | _misread_rate(tally, int(count), tally["tabled_cells"]) | rates
+        lost, words = (0, 0) if losses is None else (losses[page], tally["words"] // len(losses))
+        raw = _rate("rber", _bit_shares(tally), int(count), tally["tabled_cells"])
+        yield {"page": page + 1} | raw | _rate("bler", independent_shares(tally), int(lost), words)
 
 
 def _valleys(tally: Tally) -> TableRows:
     yield from _computed_rows(tally, "valleys")
+    shares = _bit_shares(tally)
     for valley, count in enumerate(tally.arrays.get("valley_misreads", ()), start=1):
-        yield {"valley": valley} | _misread_rate(tally, int(count), tally["tabled_cells"])
+        yield {"valley": valley} | _rate("rber", shares, int(count), tally["tabled_cells"])
 
 
 def _wordlines(tally: Tally) -> TableRows:
     yield from _computed_rows(tally, "wordlines")
     counts = tally.arrays.get("by_wordline", np.empty(0)).tolist()
+    of_bits, of_words = _bit_shares(tally), independent_shares(tally)
     for wordline, (words, lost, bits, misread) in enumerate(counts):
         if words:
-            raw = _misread_rate(tally, misread, bits) if bits else _NO_BITS
-            yield {"wordline": wordline} | raw | bounded("bler", part_interval(tally, lost, words))
+            raw = _rate("rber", of_bits, misread, bits)
+            yield {"wordline": wordline} | raw | _rate("bler", of_words, lost, words)
 
 
 MEASURE = Measure(

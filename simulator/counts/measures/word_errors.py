@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rankflash.simulator.counts.intervals import BLOCKS_DIFFER, PAGES_OF_WORDS, Clusters
-from rankflash.simulator.counts.measure import BlockReport, Columns, Measure, Recorder, bounded
+from rankflash.simulator.counts.intervals import PAGES_OF_WORDS
+from rankflash.simulator.counts.measure import Columns, Measure, Recorder, bounded
 from rankflash.simulator.counts.rare_evidence import batches_of
 from rankflash.simulator.counts.read_words import GAVE_UP, ReadWords, WordResults
 from rankflash.simulator.counts.tally import Tally
@@ -36,20 +36,12 @@ def _count(recorder: Recorder, words: WordResults) -> None:
         detected=int(np.count_nonzero(words.outcomes == GAVE_UP)),
     )
     setting, pages = recorder.setting, words.outcomes.shape[1]
-    if pages == 1 or setting.flash:
+    if pages == 1 or words.blocks is not None:  # the controller counts by block
         return
     # Under anything but white noise, the pages of a word share their causes of failure.
     if setting.channel.erasure_law or setting.channel.white_noise(setting.code) is None:
         lost = np.count_nonzero(words.outcomes, axis=1)
         recorder.count_by_unit(PAGES_OF_WORDS, lost, pages, words)
-
-
-def _count_blocks(recorder: Recorder, report: BlockReport) -> None:
-    Clusters.of(report.errors, report.words).add_as_blocks(recorder.tally)
-    recorder.tally.add(read_pairs=report.read_pairs)
-    recorder.tally.keep_max(rereads=report.most_rereads)
-    if recorder.setting.varies:
-        recorder.tally.keep_max(**{BLOCKS_DIFFER: 1})
 
 
 def _summarise(tally: Tally, described: Columns) -> Columns:
@@ -77,6 +69,5 @@ MEASURE = Measure(
     with_intervals=["bler"],
     record=_record,
     count=_count,
-    count_blocks=_count_blocks,
     summarise=_summarise,
 )

@@ -6,33 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from rankflash.channels.distributions import Doubles
-from rankflash.channels.flash.wordlines import Exposure, History, WordlineClass
 from rankflash.codes.binary.bounded_distance import BoundedDistance
+from rankflash.codes.binary.gray_maps import GrayMap
 from rankflash.codes.binary.mapped_code import ThresholdCode
-from rankflash.simulator.chain.flash_medium import FlashMedium
 from rankflash.simulator.chain.medium import Medium
-from rankflash.simulator.chain.readers import Readers
 from rankflash.simulator.chain.simulation import Simulation
+from rankflash.simulator.counts.intervals import Bounded
+from rankflash.simulator.counts.measure import Columns, bounded
+from rankflash.simulator.counts.rare_evidence import FLOOR
 from rankflash.simulator.counts.tally import Tally
-from rankflash.simulator.counts.word_error_rate import IN_FAILING_BLOCK, Computed
+from rankflash.simulator.counts.word_error_rate import BY_CLASS, Computed
 from rankflash.simulator.estimate.analytic import dependence
-from rankflash.simulator.estimate.analytic.like_words import ExactWords, LikeWords
-from rankflash.simulator.estimate.analytic.over_blocks import OverBlocks
-from rankflash.simulator.estimate.analytic.tables import tabulate
+from rankflash.simulator.estimate.analytic.like_words import LikeWords, OverBlocks
 from rankflash.simulator.estimate.estimator import Estimator
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.random.stream import Stream
 
-AIMED_WIDTH = 0.02
-"""The width of the numerical error, over the rate, at which refining ends."""
-AIMED_WIDTH_OVER_BLOCKS = 0.1
-"""Where blocks differ, each refinement computes a table of distributions, and so costs more."""
 WORK = 400
 """The most that refining may cost, in distributions of one rank on the coarsest grid."""
 WARNED_EFFECT = 0.1
 """An approximation that may move the rate by more than this share is named in a warning."""
-LEAST_PLACING_ERROR = 0.05
-"""Two lattices may place thresholds alike by chance, though a third moves the rate by this much."""
 
 _CHECK = 'check it against method = "monte-carlo" or "rare-event"'
 _DEPENDENT = (
@@ -45,17 +38,19 @@ ONLY_BOUNDED = (
     "the analytic estimator only bounds these retries, and gives the top of the bounds: "
     'method = "auto" estimates them'
 )
+_TOO_LOW = "the rate is too low to compute, so only its upper bound is given"
 _LOOSE_RATE = 0.1
 _LOOSE_TRIES = 0.01
+_DIGITS = 6
 
 
 class _OneTry(NamedTuple):
     rates: Doubles
     """As [bound, wordline, codeword]."""
     confusions: Doubles
+    """As [bound, wordline, stored rank, read rank]."""
     senses: Doubles
     warnings: list[str]
-    rate_in_failing_block: float
 
 
 class Analytic(Estimator):
@@ -79,31 +74,38 @@ class Analytic(Estimator):
     @cached_property
     def computed(self) -> Computed:
         """The point's rates, with intervals that hold numerical errors and approximations."""
-        simulation, medium = self.simulation, self.simulation.medium
-        alone = {
-            each: Analytic(simulation.with_tries((each,)))
-            for each in simulation.plan.tries
-            if simulation.plan.retry
-        }
-        tries = [alone.get(each, self)._one_try for each in simulation.plan.tries]
+        plan, medium = self.simulation.plan, self.simulation.medium
+        alone = {each: Analytic(self.simulation.with_tries((each,))) for each in plan.tries}
+        tries = [(alone[each] if plan.retry else self)._one_try for each in plan.tries]
         failing, is_loose = _bound_ladder([each.rates for each in tries], medium)
+        rates, (cells, pages, valleys) = failing[-1], _misreads(tries[0].confusions, self._gray)
+        columns = _mean("bler", rates) | _mean("rber", pages)
+        columns["cell_error_rate"] = _bounded_mean(cells)[0]
+        tables = {"pages": _rows("page", 1, pages), "valleys": _rows("valley", 1, valleys)}
+        for page, row in enumerate(tables["pages"]):
+            is_codeword = rates.shape[2] > 1
+            row |= _mean("bler", rates[..., page]) if is_codeword else bounded("bler", [None] * 3)
+        tables["retries"] = [
+            {"senses": own.tolist(), "failing": list(map(_bounded_mean, failing[..., codeword]))}
+            for codeword, own in enumerate(np.transpose([each.senses for each in tries]))
+        ]
+        if medium.histories:
+            by_line = enumerate(_rows("wordline", 0, pages.swapaxes(1, 2)))
+            tables["wordlines"] = [row | _mean("bler", rates[:, line]) for line, row in by_line]
+            columns[BY_CLASS] = [
+                (each.share, _bounded_mean(rates[:, each.wordlines])) for each in medium.groups()
+            ]
         best = min(tries, key=lambda each: each.rates[0].sum())
-        notes = best.warnings + [ONLY_BOUNDED] * is_loose
-        classes = medium.wordline_classes if medium.histories else None
-        senses = np.array([each.senses for each in tries])
-        found = tabulate(failing, senses, tries[0].confusions, self._gray, classes, notes)
-        found.columns[IN_FAILING_BLOCK] = float(f"{best.rate_in_failing_block:.6g}")
-        return found
+        warnings = best.warnings + [ONLY_BOUNDED] * is_loose + [_TOO_LOW] * (not columns["bler"])
+        return Computed(columns, tables, warnings)
 
     @cached_property
     def _one_try(self) -> _OneTry:
-        medium = self.simulation.medium
-        groups = self._groups()
-        aim = AIMED_WIDTH_OVER_BLOCKS if medium.varies else AIMED_WIDTH
-        _refine(groups, WORK / medium.code.m, aim)
+        medium, m, groups = self.simulation.medium, self.simulation.code.m, self._groups()
+        _refine(groups, WORK / m)
         order = np.argsort([line for group in groups for line in group.wordlines])
-        rates = np.concatenate([group.bounded_failures() for group in groups], axis=1)[:, order]
-        confusions = np.concatenate([group.bounded_confusions() for group in groups], axis=1)
+        chances = np.concatenate([group.bounded() for group in groups], axis=1)[:, order]
+        confusions, rates = chances[..., : m * m].reshape(3, -1, m, m), chances[..., m * m :]
         sizes = [len(group.wordlines) for group in groups]
         logs, margins = (
             np.repeat(each, sizes, axis=0)[order] for each in self._approximations(groups)
@@ -117,61 +119,28 @@ class Analytic(Estimator):
         # The correction is of the first order, so the interval allows for an error as large. Where
         # it is large, the estimate takes only the part of it that this order can vouch for.
         rates *= np.exp([logs.clip(-1, 1), np.minimum(2 * logs, 0), np.maximum(2 * logs, 0)])
-        rates[1:] *= np.exp(self._placing_error(groups) * np.array([-1, 1]))[:, None, None]
+        worst = max(groups, key=lambda group: group.failures.sum())
+        rates[1:] *= np.exp(worst.placing_error(self.simulation.plan) * np.c_[[-1, 1]])[..., None]
         rates[1:] += [-margins, margins]
         warnings = [text for text, size in effects.items() if size > WARNED_EFFECT * independent]
         ((reader,), _), *_ = self.simulation.readers.groups(medium.histories, order.size)
-        losses = [group.failures.sum() + 1e-300 for group in groups]
-        crowded = np.average([group.rate_in_failing_block for group in groups], weights=losses)
-        return _OneTry(rates.clip(0, 1), confusions[:, order], reader.senses, warnings, crowded)
+        return _OneTry(rates.clip(0, 1), confusions, reader.senses, warnings)
 
     def _groups(self) -> list[LikeWords]:
         """Group the wordlines by their class, and by the thresholds that the reader gives them."""
-        code, medium, groups = self._code, self.simulation.medium, list[LikeWords]()
-        read, counts = medium.histories, None
-        for (reader,), rows in self.simulation.readers.groups(read, medium.wordline_classes.size):
+        medium, groups = self.simulation.medium, []
+        kind, lines = OverBlocks if medium.varies else LikeWords, medium.wordline_classes.size
+        for (reader,), rows in self.simulation.readers.groups(medium.histories, lines):
             thresholds = np.asarray(reader.thresholds, np.float64)
-            if not read:  # off flash, all words are as those of one new wordline
-                only = thresholds, {0: History(WordlineClass(0), Exposure(0, 0, 0))}, [0]
-                if medium.varies:
-                    return [OverBlocks(code, medium.blocks_at, *only)]
-                return [ExactWords(code, medium.levels_at, *only)]
-            exposures = list(map(Exposure, *(each.tolist() for each in read[2:])))
             for group in medium.groups():
-                lines = np.intersect1d(group.wordlines, read.wordlines[rows]).tolist()
-                if not (group.history and lines):
-                    continue
-                # Groups compute the same wordlines, which the medium remembers: those of one class
-                # do, and where blocks differ, those of all classes.
-                is_shared = medium.varies and len(group.wordlines) > 1
-                computed = range(len(exposures)) if is_shared else group.wordlines
-                alike = {
-                    line: History(group.history.wordline, exposures[line]) for line in computed
-                }
-                if medium.varies:
-                    over = OverBlocks(code, medium.blocks_at, thresholds, alike, lines, counts)
-                    groups.append(over)
-                    counts = over.counts
-                else:
-                    groups.append(LikeWords(code, medium.levels_at, thresholds, alike, lines))
+                if own := np.intersect1d(group.wordlines, np.arange(lines)[rows]).tolist():
+                    groups.append(kind(self._code, medium, group, own, thresholds))
+                    groups[-1].refine(0)
         return groups
-
-    def _placing_error(self, groups: list[LikeWords]) -> float:
-        """Return how far the log rate may be off, because the reader's own lattice is coarse.
-
-        Thresholds lie at a minimum of the rate, where a small error costs nothing, unless blocks
-        differ. Then the error is twice what a lattice of half the step changes in the worst group.
-        """
-        worst, simulation = max(groups, key=lambda group: group.failures.sum()), self.simulation
-        if not (isinstance(worst, OverBlocks) and isinstance(simulation.medium, FlashMedium)):
-            return 0.0
-        both = simulation.readers, Readers(simulation.medium.refined(), simulation.plan, self._code)
-        own, finer = (np.asarray(each.at(worst.first_history)[0].thresholds) for each in both)
-        return max(2 * worst.change_by(finer - own), LEAST_PLACING_ERROR)
 
     def _approximations(self, groups: list[LikeWords]) -> tuple[Doubles, Doubles]:
         """Return what dependence adds to log rates, and parity's margins, as [group, codeword]."""
-        code, flash, binary = self._code, self.simulation.flash, self._binary
+        code, device, binary = self._code, self.simulation.medium.device, self._binary
         data_bits = binary.length - binary.parity
         logs, margins = np.zeros((2, len(groups), len(code.bit_errors)))
         # The group that fails most stands for all that have as many neighbours.
@@ -185,10 +154,9 @@ class Analytic(Estimator):
                 margins[number] = list(map(margin, flips, rates))
                 # The words that decide may be only a part of all.
                 margins[number] *= (group.failures.max(axis=0) / rates.clip(1e-300)).clip(max=1)
-            if flash:
-                wordline, exposure = group.history
-                if (neighbours := wordline.neighbours) not in variances:
-                    where = flash.channel.device, wordline, exposure, group.thresholds
+            if device and (history := group.group.history):
+                if (neighbours := history.wordline.neighbours) not in variances:
+                    where = device, history.wordline, history.exposure, group.thresholds
                     variances[neighbours] = dependence.factor_variance(code, *where)
                 correction = partial(dependence.log_correction, code)
                 logs[number] = list(map(correction, flips.mean(axis=1), variances[neighbours]))
@@ -213,17 +181,17 @@ def _obstacle(simulation: Simulation) -> str | None:
     return None
 
 
-def _refine(groups: list[LikeWords], work: float, aim: float) -> None:
+def _refine(groups: list[LikeWords], work: float) -> None:
     """Refine what narrows the interval most for its cost, until it is narrow or `work` is spent."""
     while True:
-        total = sum(group.failures.sum() for group in groups)
-        if sum(sum(group.widths) for group in groups) <= aim * total or not total:
+        aim = sum(group.aim * group.failures.sum() for group in groups)
+        if sum(sum(group.widths) for group in groups) <= aim or not aim:
             return
         options = [
             (group.widths[source] / cost, cost, group, source)
             for group in groups
             for source, cost in enumerate(group.costs)
-            if cost <= work and group.widths[source] > aim * total / (4 * len(groups))
+            if cost <= work and group.widths[source] > aim / (4 * len(groups))
         ]
         if not options:
             return
@@ -253,3 +221,29 @@ def _bound_ladder(tries: list[Doubles], medium: Medium) -> tuple[Doubles, bool]:
         gaps.append((most[0] - least[0]).mean())
     is_loose = gaps[-1] > _LOOSE_RATE * found[-1][0].mean() or sum(gaps[:-1]) > _LOOSE_TRIES
     return np.array(found), bool(is_loose)
+
+
+def _misreads(confusions: Doubles, gray: GrayMap) -> list[Doubles]:
+    """Return the misread shares of the cells, by page and by valley, as [bound, wordline, part]."""
+    ranks, bits = np.arange(gray.labels.size), np.arange(gray.pages)[::-1, None, None]
+    is_over = ranks <= ranks[-2::-1, None]  # by valley, from the lowest
+    by_page = (gray.labels[:, None] ^ gray.labels) >> bits & 1
+    kinds = ranks[None, :, None] != ranks, by_page, is_over[:, :, None] != is_over[:, None]
+    return [np.einsum("blsr,ksr->blk", confusions, is_wrong) / ranks.size for is_wrong in kinds]
+
+
+def _rows(name: str, first: int, misreads: Doubles) -> list[Columns]:
+    """Return a table of `rber` along the last axis, whose rows are numbered from the `first`."""
+    parts = enumerate(np.moveaxis(misreads, -1, 0), first)
+    return [{name: number} | _mean("rber", part) for number, part in parts]
+
+
+def _mean(name: str, values: Doubles) -> Columns:
+    return bounded(name, _bounded_mean(values))
+
+
+def _bounded_mean(values: Doubles) -> Bounded:
+    """Return the means, rounded outwards, since the last digits differ between processors."""
+    means = values.reshape(3, -1).mean(axis=1) * (1 + np.array([0, -5, 5]) * 10.0**-_DIGITS)
+    rate, low, high = (min(1.0, float(f"{mean:.{_DIGITS}g}")) for mean in means)
+    return (rate, low, high) if rate >= FLOOR else (0.0, 0.0, max(high, FLOOR))

@@ -179,7 +179,7 @@ class Conditions:
         """
         medium, code, own = self.simulation.medium, self.code, self.each[number]
         history, factors = self._groups[own.wordline_class].history, np.exp(theta * own.costs)
-        if not (history and medium.flash):
+        if not (history and medium.device):
             return 0.0
         coarse, fine = (
             code.n * np.log(medium.shares @ (_in_bins(each, own.cuts) * factors).sum(axis=1))
@@ -187,7 +187,7 @@ class Conditions:
         )
         misreads = BoundedDistance(code.n, 0, self._wrong)
         valleys = _quantiles(own.levels(), medium.shares)[::-1]
-        variances = factor_variance(misreads, medium.flash.channel.device, *history, valleys)
+        variances = factor_variance(misreads, medium.device, *history, valleys)
         excess = code.n * np.log(medium.shares @ (own.masses * factors).sum(axis=1))
         return float(abs(fine - coarse) + abs(variances[own.codeword]) / 2 * excess**2)
 

@@ -9,8 +9,12 @@ import numpy as np
 from rankflash.simulator.chain.simulation import Simulation
 from rankflash.simulator.counts import rare_evidence as evidence
 from rankflash.simulator.counts.intervals import Clusters
-from rankflash.simulator.counts.measures.read_costs import cost_varies, read_costs_in
-from rankflash.simulator.counts.retries import PAST, as_sampled_share
+from rankflash.simulator.counts.measures.read_costs import (
+    PAST,
+    as_sampled_share,
+    cost_varies,
+    read_costs_in,
+)
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.estimate.estimator import Estimator
 from rankflash.simulator.estimate.rare.by_count import CountPlan, CountStrata

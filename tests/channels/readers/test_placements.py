@@ -60,7 +60,7 @@ def test_a_hard_decoder_keeps_the_better_voltage_beside_each_threshold():
     [
         (TWO_LEVELS | {"n": 7}, {"read_placement": "search"}, None, "none for data"),
         (uncoded(8, 2), {"read_placement": "information"}, {"kind": "rewrite"}, 'Use "search"'),
-        (uncoded(8, 2), {"read_retry": True}, {"kind": "rewrite"}, "Remove it"),
+        (uncoded(8, 2), {"read_retry": True}, {"kind": "rewrite"}, "read_retry = true"),
         (uncoded(8, 2), {"read_placement": "serch"}, None, "Did you mean 'search'"),
     ],
 )

@@ -14,7 +14,7 @@ from rankflash.simulator.block.controller import Stages
 from rankflash.simulator.config.load import load_config
 from rankflash.simulator.config.sweep import sweep
 from rankflash.simulator.counts.measure import Recorder
-from rankflash.simulator.counts.measures import block_costs, word_errors
+from rankflash.simulator.counts.measures import word_errors
 from rankflash.simulator.counts.read_words import ReadWords
 from rankflash.support.random.stream import Stream
 
@@ -30,7 +30,7 @@ class Witness:
         if not sensed.is_moved:
             self.reads.append([part.copy() for part in (*stored, sensed.lost, *sensed.histories)])
         verdicts = (sensed.ranks[:, :1] == 0).astype(np.int8)
-        return [(slice(None), ReadWords(*stored, None, None, verdicts, lost=sensed.lost))]
+        return [(slice(None), ReadWords(*stored, None, None, verdicts, (), None, sensed.lost))]
 
 
 class FixedNoise:
@@ -61,7 +61,7 @@ def test_reads_in_bulk_find_just_what_they_would_one_by_one(rule, words_at_once)
     def reads(witness, words_at_once):
         noise, recorder = (
             FixedNoise(),
-            Recorder(simulation, [word_errors.MEASURE, block_costs.MEASURE]),
+            Recorder(simulation, [word_errors.MEASURE]),
         )
         noise.generator, simulation.medium._words_at_once = np.random.default_rng(1), words_at_once
         draw = partial(simulation.code.draw, Stream(1))

@@ -60,7 +60,7 @@ def test_data_that_is_written_once_reads_as_it_does_in_cells(device, workload):
     channel = flash(pe_cycles=10_000, wordlines=5, cells_per_wordline=800, **keys | device)
     (point,) = sweep(load_config(config(uncoded(8, 2), channel, workload)))
     simulation, in_cells = point.estimator.simulation, SameNoise()
-    medium, parts = simulation.medium, (simulation.channel, simulation.flash.programming)
+    medium, parts = simulation.medium, (simulation.channel, simulation.medium.programming)
 
     def sensed(kind, noise):
         block = undecoded(*parts, simulation.code, noise, kind)

@@ -86,9 +86,9 @@ def test_whole_milliseconds_taken_for_nanoseconds_get_a_warning(clean):
 
 def requests_of(trace, blocks=1, **keys):
     """Yield the trace's requests to a drive with four pages for the host, in pieces."""
-    drive = Greedy(blocks, **keys).sized(1, 4)
+    drive, device = Greedy(blocks, **keys), Flash(wordlines=4).device
     code = make_code("uncoded", n=4, r=2)
-    return trace.on_drive(drive, code, Flash().device).requests(np.random.default_rng(0))
+    return trace.on_drive(drive, code, device).requests(np.random.default_rng(0))
 
 
 def listed(pieces):

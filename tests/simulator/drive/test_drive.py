@@ -68,6 +68,21 @@ def test_a_page_takes_the_writes_that_rewrite_finds(writes, spare, expected):
     assert row.write_amplification / row.write_amplification_low > unseen
 
 
+def test_a_block_that_is_cut_to_save_time_keeps_its_drive():
+    channel = BLOCK | {"wordlines": [2, 64, 128]}
+    table = run(config(uncoded(8, 2), channel, drive={"spare": 0.1}, words=1), workers=1)
+    cut, whole, larger = table.write_amplification
+    assert cut == whole == pytest.approx(4.821, rel=0.003) and larger > whole
+    assert table.warning.isna().all()
+
+
+@pytest.mark.parametrize("workload", [{"kind": "rewrite"}, {"kind": "mixed", "hours": 1}])
+def test_a_cut_block_that_is_rewritten_warns_of_its_drive(workload):
+    channel, drive = BLOCK | {"wordlines": [2, 64]}, {"blocks": 16}
+    table = run(config(BCH, channel, workload, drive, words=1), workers=1)
+    assert ["overstate tbw" in str(each) for each in table.warning] == [True, False]
+
+
 def test_a_lone_block_is_erased_for_every_write():
     row = amplification(**LONE)
     assert (row.spare_share, row.write_amplification, row.write_amplification_high) == (0, 64, 64)

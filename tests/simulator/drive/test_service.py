@@ -7,6 +7,7 @@ from statistics_helpers import assert_rate
 
 from rankflash.simulator import run
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*understate write_amplification")
 BCH = {"family": "mlc-bch", "n": 255, "levels": 4, "t": 5}
 TINY = flash("none", wordlines=8, cells_per_wordline=12)
 

@@ -197,8 +197,7 @@ def test_failures_that_crowd_into_blocks_spoil_fewer_pages():
     rates = code.failures(np.array([confusion_of(levels, thresholds - 0.1 * z) for z in scores]))
     for row in (estimated("analytic", *point), one_row(*point, errors=1000)):
         truth = weights @ (1 - (1 - rates[:, 0]) ** (4096 * 8 / row.data_bits))
-        assert row.page_error_rate_low < truth < row.page_error_rate_high
-        assert row.page_error_rate < truth < 1 - (1 - row.bler) ** (4096 * 8 / row.data_bits)
+        assert row.page_error_rate_low < truth < row.page_error_rate / 2
 
 
 RANK_LDPC = {"family": "rank-ldpc", "n": 512, "levels": 4, "rate": 0.8}

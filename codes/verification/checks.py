@@ -1,25 +1,22 @@
 """`verify`: every check of a code, in turn."""
 
-from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
 
+from rankflash.codes.binary.mapped_code import MappedCode
 from rankflash.codes.code import Code
 from rankflash.codes.decoder import Decoder
 from rankflash.codes.erasures import ErasureLaw, Loss
 from rankflash.codes.metrics import DISTANCES
-from rankflash.codes.verification.distance import check_distance
-from rankflash.codes.verification.guarantee import SLIPS, Claim, DecoderTest, own_claim
-from rankflash.codes.verification.reads import reads_fixed_levels
+from rankflash.codes.verification.guarantee import check_claim, try_half_the_distance
+from rankflash.codes.verification.reads import SLIPS, Claim, reads_thresholds
 from rankflash.codes.verification.rewriting import check_cost
 from rankflash.codes.verification.verdict import Verdict
-from rankflash.codes.verification.words import encoder_fault, every_word
+from rankflash.codes.verification.words import Trial
 from rankflash.support.inputs.errors import InputError, match_name
 from rankflash.support.inputs.keys import Count, Key, PositiveCount
 from rankflash.support.random.stream import Stream
-
-_RADIUS = Key("radius", Annotated[int, Field(ge=0, le=2**31)])
 
 
 def verify(
@@ -62,11 +59,14 @@ def verify(
     >>> verify(code, radius=2, metric="hamming").ok, verify(code, radius=2, metric="ulam").ok
     (True, False)
     """
-    chosen, stream = code.decoder(decoder), Stream("verify", seed)
     samples = None if samples is None else Key("samples", PositiveCount).check(samples)
-    promised, law = own_claim(chosen), _erasure_law(erasures, deletions)
-    slowed = chosen.facing(law) if law else chosen
-    extra = _further_claim(chosen, radius, metric, law, burst)
+    if erasures and deletions:
+        raise InputError("erasures and deletions do not combine. Give one.")
+    kind: Loss = "deletions" if deletions else "erasures"
+    lost = Key(kind, Count).check(deletions or erasures)
+    law = ErasureLaw(lost, kind=kind, is_nominal=True) if lost else None
+    own = _guarantee(chosen := code.decoder(decoder))
+    further = _further_claim(chosen.facing(law) if law else chosen, radius, metric, law, burst)
     verdict = Verdict(
         family=code.registered_as,
         n=code.n,
@@ -77,34 +77,31 @@ def verify(
         distance=int(max(code.distance, distance or 0)),
         decoder=chosen.name,
         corrects=int(chosen.corrects),
-        corrects_slips=promised.radius if promised.metric == SLIPS else None,
+        corrects_slips=own.radius if own.metric == SLIPS else None,
     )
-    listed = every_word(code)
+    trial = Trial(code, verdict, Stream("verify", seed), samples)
     # The compiled kernels trust their input, so malformed words must not reach them.
-    if fault := encoder_fault(code, listed, stream):
+    if fault := trial.encoder_fault():
         verdict.witnesses.append(fault)
         return verdict
-    closest = check_distance(code, listed, stream, samples, verdict)
-    test = DecoderTest(chosen, listed, closest, stream, samples, verdict.witnesses)
-    verdict.reads, verdict.decoder_exhaustive = test.run(promised)
-    if extra:
-        verdict.radius_metric, verdict.radius = extra[:2]
-        verdict.erasures, verdict.deletions, verdict.burst = map(int, (erasures, deletions, burst))
-        verdict.radius_reads, verdict.radius_exhaustive = replace(test, decoder=slowed).run(extra)
-    verdict.decoded_at_radius = test.share_decoded_at_half_distance()
+    trial.check_distance(_guarantee(code.decoder()))
+    verdict.reads, verdict.decoder_exhaustive = check_claim(trial, "corrects", own)
+    if further:
+        verdict.radius_metric, verdict.radius = further.metric, further.radius
+        verdict.radius_reads, verdict.radius_exhaustive = check_claim(trial, "radius", further)
+    try_half_the_distance(trial, chosen)
     if code.reads_state:
-        check_cost(code, listed, stream, samples, verdict)
+        check_cost(trial)
     return verdict
 
 
-def _erasure_law(erasures: int, deletions: int) -> ErasureLaw | None:
-    counts: dict[Loss, int] = {"erasures": erasures, "deletions": deletions}
-    if erasures and deletions:
-        raise InputError("erasures and deletions do not combine. Give one.")
-    for kind, given in counts.items():
-        if count := Key(kind, Count).check(given):
-            return ErasureLaw(count, kind=kind, is_nominal=True)
-    return None
+def _guarantee(decoder: Decoder, erasures: int = 0) -> Claim:
+    """Return the decoder's guarantee beside erasures: translocations, or slips under thresholds."""
+    if not reads_thresholds(decoder):
+        return Claim(decoder, "ulam", max(0, int(decoder.corrects_beside(erasures))))
+    stated = getattr(decoder.code, "t", 0) if decoder.reads == "thresholds" else 0
+    bits = erasures * decoder.code.mapping.width if isinstance(decoder.code, MappedCode) else 0
+    return Claim(decoder, SLIPS, max(0, int(decoder.bit_radius or stated) - (bits + 1) // 2))
 
 
 def _further_claim(
@@ -118,13 +115,14 @@ def _further_claim(
     elif metric is not None:
         raise InputError(f"metric = {metric!r} only says how a radius is measured. Add a radius.")
     elif law or burst > 1:
-        metric, covered = own_claim(decoder, law.count if law else 0)[:2]
-        radius = max(0 if law and law.kind == "deletions" else covered // burst, int(burst > 1))
+        own = _guarantee(decoder, law.count if law else 0)
+        covered = 0 if law and law.kind == "deletions" else own.radius // burst
+        metric, radius = own.metric, max(covered, int(burst > 1))
     elif code.decoding_radius is not None and decoder.name == code.decoder().name:
         metric, radius = code.metric, code.decoding_radius
     else:
         return None
-    if reads_fixed_levels(decoder) and metric in ("ulam", "kendall"):
+    if reads_thresholds(decoder) and metric in ("ulam", "kendall"):
         raise InputError(
             f"metric = {metric!r} measures errors in an order, but this code reads each "
             "cell's level alone. Use hamming or chebyshev."
@@ -133,4 +131,5 @@ def _further_claim(
         raise InputError(
             "burst moves neighbours in an order. Use a code that reads one, and the ulam metric."
         )
-    return Claim(metric, _RADIUS.check(radius), law, burst)
+    radius = Key("radius", Annotated[int, Field(ge=0, le=2**31)]).check(radius)
+    return Claim(decoder, metric, radius, law, burst)

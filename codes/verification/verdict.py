@@ -1,7 +1,6 @@
 """A code's claims beside what was found, as text or as JSON."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 
 from rankflash.codes.bounds.report import short_text
@@ -44,10 +43,6 @@ class Verdict:
     radius: int | None = None
     """The size of the errors in `radius_metric` that the decoder was also held to."""
     radius_metric: str | None = None
-    erasures: int = 0
-    deletions: int = 0
-    """The cells that were lost beside those errors."""
-    burst: int = 1
     radius_reads: int = 0
     radius_exhaustive: bool = False
     cost: int | None = None
@@ -59,6 +54,8 @@ class Verdict:
     writes: int = 0
     writes_over_cost: int = 0
     cost_exhaustive: bool = False
+    checks: dict[str, str] = field(default_factory=dict)
+    """Each check's result in words, by the name that `as_text` prints before it."""
 
     @property
     def exhaustive(self) -> bool:
@@ -79,60 +76,19 @@ class Verdict:
 
     def as_text(self) -> str:
         """Return what `rankflash verify` prints."""
-        proven = (
-            self.exhaustive
-            and (self.radius is None or self.radius_exhaustive)
-            and (self.cost is None or self.cost_exhaustive)
-        )
+        rows = {
+            "code": f"{self.family}, {self.n} cells in {self.ranks} ranks",
+            "size": short_text(self.size, digits=40),
+            "bits per cell": f"{self.bits_per_cell:.4f}",
+            "decoder": self.decoder,
+            "distance claimed": f"{self.distance} ({self.metric})",
+        } | self.checks
+        proven = self.exhaustive and (self.radius is None or self.radius_exhaustive)
+        proven &= self.cost is None or self.cost_exhaustive
         passed = "Every claim holds." if proven else "No claim failed on these samples."
         ending = [f"FAILED: {witness}" for witness in self.witnesses] or [passed]
-        return "\n".join([*(f"{name:<18}{text}" for name, text in self._rows()), "", *ending])
+        return "\n".join([*(f"{name:<18}{text}" for name, text in rows.items()), "", *ending])
 
-    def _rows(self) -> Iterator[tuple[str, str]]:
-        yield "code", f"{self.family}, {self.n} cells in {self.ranks} ranks"
-        yield "size", short_text(self.size, digits=40)
-        yield "bits per cell", f"{self.bits_per_cell:.4f}"
-        yield "distance claimed", f"{self.distance} ({self.metric})"
-        if self.found_distance is None:
-            found = "none: there is no pair of messages"
-        elif self.distance_exhaustive:
-            found = f"{self.found_distance} (exhaustive: no two codewords are closer)"
-        else:
-            found = f"{self.found_distance} (sampled: {self.pairs:,} pairs; closer ones may exist)"
-        yield "distance found", found
-        yield "decoder", self.decoder
-        if self.corrects_slips is None:
-            promise = f"{self.corrects} translocation(s)"
-        else:
-            promise = f"{self.corrects_slips} cell(s) read one level off"
-        yield "corrects", f"{promise} {_coverage(self.decoder_exhaustive, self.reads, 'reads')}"
-        if self.radius is not None:
-            coverage = _coverage(self.radius_exhaustive, self.radius_reads, "reads")
-            size = f"{self.radius} in the {self.radius_metric} metric"
-            if self.radius_metric == "slips":
-                size = f"{self.radius} cell(s) read one level off"
-            size += f", in bursts of {self.burst}" * (self.burst > 1)
-            size += f", and {self.erasures} erasure(s)" * (self.erasures > 0)
-            size += f", and {self.deletions} deletion(s)" * (self.deletions > 0)
-            yield "radius", f"{size} {coverage}"
-        elif self.decoded_at_radius is not None:
-            errors = f"{self.metric} errors of size {(self.distance - 1) // 2}"
-            yield (
-                "also corrected",
-                f"{self.decoded_at_radius:.4%} of sampled {errors} (not a claim)",
-            )
-        if self.found_cost is not None:
-            yield from self._rewriting_rows()
-
-    def _rewriting_rows(self) -> Iterator[tuple[str, str]]:
-        claimed = "none" if self.cost is None else f"{self.cost} gap(s) a write on the top level"
-        if self.over_cost_share:
-            claimed += f", but for a share of {self.over_cost_share:g} of the writes"
-        yield "cost claimed", claimed
-        over = f"; {self.writes_over_cost:,} over the claim" if self.writes_over_cost else ""
-        coverage = _coverage(self.cost_exhaustive, self.writes, f"writes{over}")
-        yield "cost found", f"{self.found_cost} {coverage}"
-
-
-def _coverage(exhaustive: bool, count: int, things: str) -> str:
-    return f"({'exhaustive' if exhaustive else 'sampled'}: {count:,} {things})"
+    def report(self, name: str, result: object, exhaustive: bool, tried: str) -> None:
+        """Enter a check's result in `checks`, with what was tried."""
+        self.checks[name] = f"{result} ({'exhaustive' if exhaustive else 'sampled'}: {tried})"

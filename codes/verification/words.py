@@ -1,109 +1,177 @@
-"""The codewords under test: all of them where they are few, and otherwise a sample."""
+"""The codewords under test, and two checks of them: that they are well formed, and far apart."""
 
+import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from rankflash.codes.code import Code
-from rankflash.codes.enumeration import count_words
+from rankflash.codes.families.codebook import Codebook, closest_pair
+from rankflash.codes.metrics import distances_from
 from rankflash.codes.space import all_words
+from rankflash.codes.verification.reads import Claim, Depths, hostile_turns
+from rankflash.codes.verification.verdict import Verdict
 from rankflash.support.inputs.numbers import integer_text
-from rankflash.support.numeric.arrays import Flags, Floats, Ints
+from rankflash.support.numeric.arrays import MAX_CELLS, Floats, Ints
 from rankflash.support.random.stream import Stream
 
+CHECK_NANOSECONDS = 3 * 10**9  # estimated and never timed, so that a verdict repeats
+CELL_NANOSECONDS = 50
+BATCH_CELLS = 200_000
+_BATCH_NANOSECONDS = 5 * 10**7
 _MOST_WORDS = 20_000
 _MOST_CELLS = 2_000_000
-_BATCH_NANOSECONDS = 5 * 10**7
-BATCH_CELLS = 200_000
+_MOST_CELLS_COMPARED = 400_000_000  # about three seconds
+_CELLS_ENCODED = 150_000
+_CENTRES = 6
+
+Words = NDArray[Any]
+"""Records of a codeword's "ranks" and its message's "token", which several words may share."""
 
 
-@dataclass(frozen=True)
-class Words:
-    """Codewords and the tokens of their messages. A rewrite code has many words for a token."""
-
-    ranks: Ints
-    tokens: Ints
-
-    def __len__(self) -> int:
-        return len(self.ranks)
-
-    def take(self, rows: ArrayLike) -> "Words":
-        chosen = np.asarray(rows)
-        return Words(self.ranks.take(chosen, axis=0), self.tokens.take(chosen, axis=0))
-
-    def differ_from(self, tokens: Ints) -> Flags:
-        """Return which words have another message than that row of `tokens`."""
-        return np.asarray((tokens != self.tokens).any(axis=1))
-
-    def __add__(self, other: "Words") -> "Words":
-        return Words(np.vstack([self.ranks, other.ranks]), np.vstack([self.tokens, other.tokens]))
-
-
-def encoded(code: Code, messages: Sequence[int], state: Floats | None = None) -> Words:
-    """Return the words of these messages, as written over one state."""
-    ranks = [code.codeword(k) if state is None else code.rewrite(k, state) for k in messages]
-    tokens = [code.token_of(message) for message in messages]
-    return Words(np.array(ranks, np.int16), np.array(tokens, np.int16))
-
-
-def every_word(code: Code) -> Words | None:
-    """Return all codewords, or None if they are too many.
-
-    A rewrite code writes each message on erased cells, and over every order of the cells.
-    """
-    most = min(_MOST_WORDS, _MOST_CELLS // code.n)
-    if code.size > most:
-        return None
-    words = encoded(code, range(code.size))
-    if not code.reads_state:
-        return words
-    if code.size * count_words([1] * code.n) > 5 * most:
-        return None
-    for state in every_state(code):
-        words += encoded(code, range(code.size), state)
-    _, distinct = np.unique(np.hstack([words.tokens, words.ranks]), axis=0, return_index=True)
-    return words.take(distinct)
-
-
-def every_state(code: Code) -> Floats:
-    """Return the levels 0 to n - 1 in every order."""
-    return all_words([1] * code.n).astype(np.float32)
-
-
-def drawn(code: Code, stream: Stream, count: int) -> Words:
-    """Return the words of uniform messages; a rewrite code writes them over random levels.
-
-    Where writing is slow, a few words are repeated.
-    """
-    distinct = min(count, max(1, _BATCH_NANOSECONDS // (code.write_nanoseconds + 1)))
-    state = stream.uniform((distinct, code.n)) if code.reads_state else None
-    return Words(*code.draw(stream, distinct, state)).take(np.arange(count) % distinct)
-
-
-def encoder_fault(code: Code, listed: Words | None, stream: Stream) -> str | None:
-    """Return a witness if a word is malformed, or is drawn under another message than its own."""
-    sample = Words(*code.draw(stream, 4 if code.n > 1000 else 32))
-    for ranks in (sample if listed is None else listed).ranks:
-        in_range = ranks.shape == (code.n,) and 0 <= ranks.min() <= ranks.max() < code.m
-        if not in_range or code.multiplicities not in (None, tuple(np.bincount(ranks).tolist())):
-            return f"The word {as_text(ranks)} does not have the code's cells in each rank."
-    for ranks, token in zip(sample.ranks, sample.tokens, strict=True):
-        message = code.message_of(token)
-        if not 0 <= message < code.size or not np.array_equal(code.codeword(message), ranks):
-            return (
-                f"The word {as_text(ranks)} is drawn as message {integer_text(message)}, "
-                "but that message is not encoded to it."
-            )
-    return None
-
-
-def message_text(code: Code, token: Ints) -> str:
-    """Return every digit of a token's message."""
-    return integer_text(code.message_of(token))
+def records(ranks: Any, tokens: Any) -> Words:
+    """Return the `Words` with these rows."""
+    fields = [("ranks", np.int16, (len(ranks[0]),)), ("token", np.int16, (len(tokens[0]),))]
+    return np.hstack([ranks, tokens]).astype(np.int16, order="C").view(fields).ravel()
 
 
 def as_text(numbers: Iterable[object]) -> str:
     """Return numbers as a witness shows them, such as [0 1 2]."""
     return f"[{' '.join(map(str, numbers))}]"
+
+
+class Trial:
+    """A code under test, and the `verdict` in which each check enters what it finds."""
+
+    def __init__(self, code: Code, verdict: Verdict, stream: Stream, samples: int | None) -> None:
+        self.code, self.verdict, self.stream, self.samples = code, verdict, stream, samples
+        self.listed = self._every_word()
+        """Every codeword, if they are few."""
+        self.closest: Words | None = None
+        """The closest two words of different messages that have been compared."""
+
+    def _every_word(self) -> Words | None:
+        """A rewrite code writes each message on erased cells, and over every order of the cells."""
+        code, most = self.code, min(_MOST_WORDS, _MOST_CELLS // self.code.n)
+        if code.size > most or (code.reads_state and code.size * math.factorial(code.n) > 5 * most):
+            return None
+        if not code.reads_state:
+            return self.encoded(range(code.size))
+        states = [None, *all_words([1] * code.n).astype(np.float32)]
+        return np.unique(np.hstack([self.encoded(range(code.size), state) for state in states]))
+
+    def encoded(self, messages: Sequence[int], state: Floats | None = None) -> Words:
+        """Return the words of these messages, as written over one state."""
+        code = self.code
+        ranks = [code.codeword(k) if state is None else code.rewrite(k, state) for k in messages]
+        return records(ranks, list(map(code.token_of, messages)))
+
+    def drawn(self, count: int) -> Words:
+        """Return the words of uniform messages; a rewrite code writes them over random levels.
+
+        Where writing is slow, a few words are repeated.
+        """
+        distinct = min(count, max(1, _BATCH_NANOSECONDS // (self.code.write_nanoseconds + 1)))
+        state = self.stream.uniform((distinct, self.code.n)) if self.code.reads_state else None
+        return np.resize(records(*self.code.draw(self.stream, distinct, state)), count)
+
+    def message(self, token: Ints) -> str:
+        """Return every digit of a token's message."""
+        return integer_text(self.code.message_of(token))
+
+    def reads_for(self, claim: Claim) -> int:
+        """Return the `samples` asked for, or the random reads that take a second or two."""
+        cost = claim.decoder.nanoseconds + 4 * CELL_NANOSECONDS * self.code.n * claim.decoder.trials
+        slowdown = 1 + claim.radius // 20 if claim.metric == "kendall" else 1
+        return self.samples or max(200, min(CHECK_NANOSECONDS // 2 // cost, 100_000) // slowdown)
+
+    def encoder_fault(self) -> str | None:
+        """Return a witness if a word is malformed, or drawn under another message than its own."""
+        code = self.code
+        sample = records(*code.draw(self.stream, 4 if code.n > 1000 else 32))
+        for ranks in (sample if self.listed is None else self.listed)["ranks"]:
+            in_range = ranks.shape == (code.n,) and 0 <= ranks.min() <= ranks.max() < code.m
+            if not in_range or code.multiplicities not in (None, tuple(np.bincount(ranks))):
+                return f"The word {as_text(ranks)} does not have the code's cells in each rank."
+        for ranks, token in sample:
+            message = code.message_of(token)
+            if not 0 <= message < code.size or not np.array_equal(code.codeword(message), ranks):
+                return (
+                    f"The word {as_text(ranks)} is drawn as message {self.message(token)}, "
+                    "but that message is not encoded to it."
+                )
+        return None
+
+    def check_distance(self, own: Claim) -> None:
+        """Compare all pairs of words if that can be afforded, and otherwise likely pairs.
+
+        `own` is the guarantee of the code's default decoder, which leads from word to word.
+        """
+        code, verdict, words = self.code, self.verdict, self.listed
+        if isinstance(code, Codebook):  # its pairs were compared as it was built, however many
+            words = self.encoded(closest_pair(code.words, code.metric)[1:])
+            verdict.pairs = math.comb(code.size, 2) - 1
+        verdict.distance_exhaustive = words is not None and self._compare(words)
+        if not verdict.distance_exhaustive:
+            self._compare_likely_pairs(own)
+        found, pairs = verdict.found_distance, f"{verdict.pairs:,} pairs"
+        pairs += "" if verdict.distance_exhaustive else "; closer ones may exist"
+        verdict.report("distance found", found, verdict.distance_exhaustive, pairs)
+        if self.closest is not None and found in range(verdict.distance):
+            (a, first), (b, second) = self.closest
+            verdict.witnesses.append(
+                f"Messages {self.message(first)} and {self.message(second)} are at distance "
+                f"{found}, short of {verdict.distance}. Their ranks are {as_text(a)} and "
+                f"{as_text(b)}."
+            )
+
+    def _compare(self, words: Words) -> bool:
+        """Compare the words in pairs, within the limit on work; return whether none is closer."""
+        verdict, ranks = self.verdict, words["ranks"].copy()
+        messages = np.unique(words["token"], axis=0, return_inverse=True)[1].ravel()
+        floor = int(len(np.unique(ranks, axis=0)) == len(words))
+        for first in range(len(words) - 1):
+            if first * (len(words) - first / 2) * self.code.n > _MOST_CELLS_COMPARED:
+                return False
+            if (rivals := first + np.flatnonzero(messages[first:] != messages[first])).size:
+                distances = distances_from(ranks[first], ranks.take(rivals, 0), self.code.metric)
+                verdict.pairs += rivals.size
+                if verdict.found_distance is None or distances.min() < verdict.found_distance:
+                    verdict.found_distance = int(distances.min())
+                    self.closest = words[[first, rivals[distances.argmin()]]]
+            if verdict.found_distance in (0, floor):
+                break
+        return True
+
+    def _compare_likely_pairs(self, own: Claim) -> None:
+        """Look where close words are to be expected, since two random ones are far apart."""
+        code, stream, rng, n = self.code, self.stream, self.stream.generator, self.code.n
+        count = int(np.clip(_CELLS_ENCODED // n // _CENTRES, 4, 200))
+
+        def compare_with_decoded(word: Words, reads: Depths) -> None:
+            tokens, gave_up = own.decode(word["ranks"], reads)
+            wrong = tokens[~gave_up & (tokens != word["token"]).any(axis=1)]
+            others = list({token.tobytes(): token for token in wrong}.values())[:count]
+            if messages := list(map(code.message_of, others)):
+                self._compare(np.hstack([word, self.encoded(messages)]))
+
+        reads = max(8, min(self.reads_for(own) // (10 * _CENTRES), 25 * BATCH_CELLS // n))
+        errors = np.geomspace(min(own.radius + 1, n), n, reads)[:, None]
+        for centre in [0, code.size - 1, *(stream.below(code.size) for _ in range(_CENTRES - 2))]:
+            # These messages differ from the centre in their last digits, or in one bit.
+            near = [centre + step for step in range(count // 2 + 1)]
+            near += [centre ^ 1 << stream.below(code.size.bit_length()) for _ in range(count // 2)]
+            words = self.encoded(list(dict.fromkeys(message % code.size for message in near)))
+            self._compare(np.hstack([words, self.drawn(count)]))
+            stored = words["ranks"][[0] * reads]
+            is_hit = hostile_turns(stored, rng) < errors
+            compare_with_decoded(words[:1], own.random_reads(stored, is_hit, rng))
+            if self.verdict.found_distance in (0, 1):
+                return
+        # On the way from one of the closest words to the other, a third may lie closer still.
+        pair = None
+        while self.closest is not None and self.closest is not pair and n <= MAX_CELLS:
+            pair = self.closest
+            compare_with_decoded(pair[:1], own.reads_between(*pair["ranks"], rng))

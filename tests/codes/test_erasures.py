@@ -77,7 +77,8 @@ def test_the_guarantee_ends_exactly_at_the_distance(decoder, erasures, radius):
 )
 def test_hostile_errors_beside_erasures_at_real_lengths(family, keys, erasures, radius):
     verdict = verify(make_code(family, **keys), erasures=erasures, samples=200)
-    assert (verdict.ok, verdict.erasures, verdict.radius) == (True, erasures, radius)
+    assert (verdict.ok, verdict.radius) == (True, radius)
+    assert f"and {erasures} erasure(s) (sampled: 200 reads)" in verdict.checks["radius"]
 
 
 def test_bch_decodes_exactly_while_twice_the_errors_and_the_erasures_stay_below_the_distance():
@@ -137,7 +138,7 @@ def test_bursts_are_verified():
     assert not verify(code, burst=3, samples=2000).ok
     small = verify(make_code("semi-latin", n=6, r=3), "nearest", burst=2)
     assert small.radius_exhaustive
-    assert "1 in the ulam metric, in bursts of 2" in small.as_text()
+    assert "1 translocation(s), in bursts of 2" in small.as_text()
 
 
 def shorter_orders(order, count):

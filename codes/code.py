@@ -18,9 +18,7 @@ from rankflash.codes.representations import (
     Word,
     as_index,
     as_level_rows,
-    as_levels,
     as_list,
-    as_order,
     as_order_rows,
     sorted_ranks,
 )
@@ -160,7 +158,7 @@ class Code(StrengthChoice):
         message = as_index("message", message, self.size)
         if state is None or not self.reads_state:
             return np.asarray(self.codeword(message), np.int64)
-        return np.asarray(self.rewrite(message, as_levels("state", state, self.n)), np.int64)
+        return self.encode_batch([message], [state])[0]
 
     def decode(
         self,
@@ -182,10 +180,8 @@ class Code(StrengthChoice):
         >>> make_code("uncoded", n=4, r=2).decode(levels=[0.1, 0.2, 0.9, 0.8])
         5
         """
-        orders = None if order is None else as_order("order", order, self.n)[None]
-        rows = None if levels is None else as_levels("levels", levels, self.n, erased)[None]
-        flags = None if erased is None else np.asarray(erased)[None]
-        return self._messages(self.decoder(decoder), orders, rows, flags)[0]
+        batch: list[Any] = [None if each is None else [each] for each in (order, levels, erased)]
+        return self.decode_batch(batch[0], decoder, levels=batch[1], erased=batch[2])[0]
 
     def encode_batch(self, messages: Iterable[int], states: ArrayLike | None = None) -> Word:
         """Return the ranks that store each message, one word in each row.
@@ -227,18 +223,15 @@ class Code(StrengthChoice):
         >>> make_code("uncoded", n=4, r=2).decode_batch([[0, 1, 2, 3], [3, 2, 1, 0]])
         [0, 5]
         """
-        orders = None if orders is None else as_order_rows("orders", orders, self.n)
-        rows = None if levels is None else as_level_rows("levels", levels, self.n, erased)
-        return self._messages(self.decoder(decoder), orders, rows, erased)
-
-    def _messages(
-        self, decoder: Decoder, orders: Any, levels: Any, erased: ArrayLike | None
-    ) -> list[int | None]:
         if (orders is None) == (levels is None):
             raise InputError("decoding takes the read order or levels=. Pass one of the two.")
-        if levels is None and decoder.needs_levels:
-            raise InputError(f"the decoder {decoder.name!r} reads levels. Pass levels=.")
-        name, read = ("order", orders.astype(np.int16)) if levels is None else ("levels", levels)
+        chosen, name = self.decoder(decoder), "order" if levels is None else "levels"
+        if levels is not None:
+            read: Any = as_level_rows("levels", levels, self.n, erased)
+        elif chosen.needs_levels:
+            raise InputError(f"the decoder {chosen.name!r} reads levels. Pass levels=.")
+        else:
+            read = as_order_rows("orders", orders, self.n)
         if not len(read):
             return []
         flags = np.zeros(read.shape, np.bool_) if erased is None else np.asarray(erased)
@@ -250,7 +243,7 @@ class Code(StrengthChoice):
             if erased is not None:
                 uniforms = Stream("erased").uniform((rows.size, self.n))
                 lost = Erased(flags[rows], uniforms, ErasureLaw(count))
-            tokens, gave_up = decoder(self.readout(lost, **{name: read[rows]}))
+            tokens, gave_up = chosen(self.readout(lost, **{name: read[rows]}))
             messages[rows[~gave_up]] = list(map(self.message_of, tokens[~gave_up]))
         return list(messages)
 
@@ -310,17 +303,12 @@ class Code(StrengthChoice):
         return rule.policy if isinstance(rule, ByThresholds) else None
 
     @property
-    def reads_by_sorting(self) -> bool:
-        """Whether a cell's rank as read follows from its position in the order alone."""
-        return isinstance(self.rank_rule, BySorting)
-
-    @property
     def last_cells_by_rank(self) -> Sequence[int] | None:
         """How many of the last cells hold each rank in every word; None for a threshold code.
 
         Those are all the cells, unless the word starts with parity cells, whose ranks vary.
         """
-        return self.multiplicities if self.reads_by_sorting else None
+        return self.multiplicities if isinstance(self.rank_rule, BySorting) else None
 
     def readout(self, erased: Erased | None = None, **read: Any) -> Readout:
         """Return a batch of words, given as `levels=` or `order=`, ready for a decoder."""

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from rankflash.codes.representations import Word, sorted_ranks
-from rankflash.support.numeric.jit import kernel
+
+_RUN = 32
 
 
 def count_words(multiplicities: Iterable[int]) -> int:
@@ -38,33 +39,19 @@ def word_at(index: int, multiplicities: Sequence[int]) -> Word:
 
 def index_of(word: Iterable[int]) -> int:
     """Return the number of a word among those with its multiplicities."""
-    ranks = np.array(word if isinstance(word, np.ndarray) else list(word), np.int64)
-    unused = np.bincount(ranks)
-    count, index = count_words(unused.tolist()), 0
-    for skipped, kept, total in _shares_by_run(ranks, unused).tolist():
-        index += count * skipped // total
-        count = count * kept // total
+    ranks, index, count = np.fromiter(word, np.int64).tolist(), 0, 1
+    tail: list[int] = []
+    while ranks:
+        # The word is built from its end. The factors of a run of cells are gathered first, so that
+        # few operations are on the long integers.
+        lower, longer, repeats = 0, 1, 1
+        for _ in range(min(_RUN, len(ranks))):
+            first = bisect_left(tail, rank := ranks.pop())
+            tail.insert(stop := bisect_right(tail, rank), rank)
+            lower = lower * (stop - first + 1) + longer * first
+            longer, repeats = longer * len(tail), repeats * (stop - first + 1)
+        index, count = index + count * lower // repeats, count * longer // repeats
     return index
-
-
-@kernel
-def _shares_by_run(ranks: Word, unused: Word) -> Word:
-    """Return, for each run of cells, the shares of the words that start lower and that start alike.
-
-    A row is (lower, alike, denominator). A run lasts while those fit 63 bits, so that the caller
-    needs few operations on long integers.
-    """
-    shares, runs = np.empty((ranks.size, 3), np.int64), 0
-    skipped, kept, total = 0, 1, 1
-    for cell, rank in enumerate(ranks):
-        left = ranks.size - cell
-        skipped = skipped * left + kept * unused[:rank].sum()
-        kept, total = kept * unused[rank], total * left
-        unused[rank] -= 1
-        if left == 1 or total > 2**62 // left:
-            shares[runs, 0], shares[runs, 1], shares[runs, 2] = skipped, kept, total
-            skipped, kept, total, runs = 0, 1, 1, runs + 1
-    return shares[:runs]
 
 
 def split_message(message: int, sizes: Sequence[int]) -> list[int]:

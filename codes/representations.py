@@ -65,14 +65,7 @@ def as_order_rows(name: str, values: Any, n: int) -> NDArray[np.int16]:
     rows = _as_rows(name, values, n)
     for row in np.flatnonzero((np.sort(rows) != np.arange(n)).any(axis=1)):
         as_order(f"{name}[{row}]", rows[row], n)
-    return np.ascontiguousarray(rows, np.int16)
-
-
-def as_levels(name: str, values: ArrayLike, n: int, erased: Any = None) -> NDArray[np.float32]:
-    """Return a copy of a user's `n` levels, or raise if they are not that."""
-    if np.shape(values) != (n,):
-        raise InputError(f"{name} has shape {np.shape(values)}. Pass {n} numbers.")
-    return as_level_rows(name, [values], n, [erased])[0]
+    return np.array(rows, np.int16, order="C")
 
 
 def as_level_rows(name: str, values: Any, n: int, erased: Any = None) -> NDArray[np.float32]:
@@ -86,14 +79,14 @@ def as_level_rows(name: str, values: Any, n: int, erased: Any = None) -> NDArray
 
 
 def _as_rows(name: str, values: Any, n: int) -> NDArray[Any]:
-    fix = f"Pass {n} numbers in each row, with a row for each word."
+    fix = f"Pass {n} numbers for a word; a batch has a row for each word."
     try:
         rows = np.asarray(values)
     except ValueError:
         raise InputError(f"the rows of {name} differ in length. {fix}") from None
     rows = rows.reshape(0, n) if rows.shape == (0,) else rows
     if rows.shape[1:] != (n,) or rows.dtype.kind not in "iuf":
-        raise InputError(f"{name} has shape {rows.shape} and type {rows.dtype}. {fix}")
+        raise InputError(f"{name} has words of shape {rows.shape[1:]} and type {rows.dtype}. {fix}")
     return rows
 
 

@@ -81,6 +81,9 @@ class Space(NamedTuple):
 
     words: Ints
     m: int
+    close: Flags
+    """Which words are too close to the first, for a code that holds it. `ball` lists them."""
+    ball: Ints
     place_values: NDArray[np.int64]
     first_row: Numbers
     """By the first half of a word: the row at which such words start."""
@@ -88,15 +91,16 @@ class Space(NamedTuple):
     """By the second half: how many rows further on it is."""
 
 
-def list_space(n: int, r: int) -> Space:
-    """Return the `Space` of `n` cells in ranks of `r`."""
+def list_space(n: int, r: int, d: int, metric: str) -> Space:
+    """Return the `Space` of `n` cells in ranks of `r`, for codes of distance `d`."""
     words, m, half = all_words(regular(n, r)), n // r, n // 2
+    close = distances_from(words[0], words, metric) < d
     values = np.r_[m ** np.arange(half)[::-1] << 32, m ** np.arange(n - half)]
     heads, tails = np.divmod(np.einsum("wc,c", words, values), 2**32)
     first_row = np.searchsorted(heads, np.arange(m**half)).astype(np.int32)
     offset = np.zeros(m ** (n - half), np.int32)
     offset[tails] = np.arange(len(words)) - first_row[heads]
-    return Space(words, m, values, first_row, offset)
+    return Space(words, m, close, words[close], values, first_row, offset)
 
 
 @inlined
@@ -129,20 +133,19 @@ def greedy_code(n: int, r: int, d: int, metric: str) -> Ints:
     >>> greedy_code(4, 2, 2, "ulam").tolist()
     [[0, 0, 1, 1], [1, 1, 0, 0]]
     """
-    space = list_space(n, r)
-    ball = space.words[distances_from(space.words[0], space.words, metric) < d]
-    return space.words[keep_greedily(space, ball)]
+    space = list_space(n, r, d, metric)
+    return space.words[keep_greedily(space)]
 
 
 @kernel
-def keep_greedily(space: Space, ball: Ints) -> Flags:
-    """Return which words the greedy code keeps, given those that are too close to the first."""
+def keep_greedily(space: Space) -> Flags:
+    """Return which words the greedy code keeps."""
     kept = np.ones(len(space.words), np.bool_)
     for number in range(len(kept)):
         if kept[number]:
             order = cells_by_rank(space.words[number], space.m)
-            for row in range(1, len(ball)):
-                kept[number_of(space, ball, row, order)] = False
+            for row in range(1, len(space.ball)):
+                kept[number_of(space, space.ball, row, order)] = False
     return kept
 
 

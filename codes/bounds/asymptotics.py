@@ -6,10 +6,12 @@ delta = lim d / n. An estimate is a Decimal, since floats end at 1e308.
 
 import math
 from decimal import Context, Decimal
+from functools import partial
 from typing import NamedTuple
 
 from scipy.special import gammaln, log_ndtr, pdtr
 
+from rankflash.codes.bounds.formulas import Formulas
 from rankflash.support.inputs.keys import Key, Share
 
 
@@ -52,29 +54,20 @@ def construction_rates(n: int, r: int, d: int) -> dict[str, float]:
     return {name: share * (1 - rho) for name, share in shares.items()}
 
 
-def poisson(n: int, r: int, d: int) -> Decimal:
-    """Estimate S(n - d + 1, m, r) as if the symbols' counts were independent Poisson variables."""
-    length, m = n - d + 1, n // r
-    return _exp(length * math.log(m) + m * math.log(pdtr(r, length / m)))
+def estimate_of_count(n: int, r: int, d: int, law: str, factors: int = 0) -> Decimal | None:
+    """Estimate S(n - d + 1, m, r) as if the symbols' counts were independent, under this `law`.
 
-
-def chernoff(n: int, r: int, d: int) -> Decimal | None:
-    """Put Chernoff's bound on each of the m Poisson factors. It needs r <= l / m, so d = 1."""
-    length, m = n - d + 1, n // r
-    mean = length / m
-    if r > mean:
-        return None
-    return _exp(length * math.log(m) + m * (r - mean + r * math.log(mean / r)))
-
-
-def clt(n: int, r: int, d: int, factors: int | None = None) -> Decimal:
-    """Put the normal distribution function in place of each of the m Poisson factors.
-
-    Farnoud and Milenkovic's Table I prints the value with `factors` = 1.
+    Each of the m factors is the chance of a count of at most r. Chernoff's bound on it needs
+    r <= l / m, so d = 1. The paper's Table I prints the value of "clt" with `factors` = 1.
     """
     length, m = n - d + 1, n // r
-    log_factor = log_ndtr((r + 0.5 - length / m) / math.sqrt(length / m))
-    return _exp(length * math.log(m) + (factors or m) * log_factor)
+    mean = length / m
+    log_chance = {
+        "poisson": math.log(pdtr(r, mean)),
+        "chernoff": r - mean + r * math.log(mean / r) if r <= mean else None,
+        "clt": log_ndtr((r + 0.5 - mean) / math.sqrt(mean)),
+    }[law]
+    return None if log_chance is None else _exp(length * math.log(m) + (factors or m) * log_chance)
 
 
 def ulam_ball_closed_form(n: int, r: int, d: int) -> Decimal:
@@ -87,3 +80,10 @@ def ulam_ball_closed_form(n: int, r: int, d: int) -> Decimal:
 
 def _exp(logarithm: float) -> Decimal:
     return Decimal(float(logarithm)).exp(Context(prec=8))
+
+
+APPROXIMATE: dict[str, Formulas] = {
+    "hamming": {law: partial(estimate_of_count, law=law) for law in ("poisson", "chernoff", "clt")}
+    | {"clt-table": partial(estimate_of_count, law="clt", factors=1)},
+    "ulam": {"ball-closed-form": ulam_ball_closed_form},
+}

@@ -1,19 +1,21 @@
-"""Sizes of codes that are built, or that a construction proves to exist; else None.
+"""Lower bounds: the sizes of codes that are built, or that a count or a construction proves.
 
 The constructions are for the Ulam metric (Farnoud and Milenkovic, section IV). An inner code has
 the size of its Gilbert-Varshamov bound there, so a family may build a smaller or a larger code.
 """
 
-import math
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
+from math import comb, factorial, prod
 
 from rankflash.codes.bounds.formulas import (
-    ceiling,
-    hamming_gilbert_varshamov,
+    UPPER,
+    Formulas,
+    ball_sizes,
     largest_distance,
+    orders_per_word,
     space_size,
-    ulam_gilbert_varshamov,
+    ulam_ball_words,
 )
 from rankflash.codes.code import Code
 from rankflash.codes.families.designs import CONSTRUCTIONS
@@ -26,6 +28,11 @@ from rankflash.support.inputs.keys import keys_of
 
 LARGEST_BUILT_DISTANCE = 64
 """Building every family at every distance of a long word would take minutes."""
+
+
+def ceiling(numerator: int, denominator: int) -> int:
+    """Return the quotient, rounded up."""
+    return -(-numerator // denominator)
 
 
 def proven_distance(code: Code, metric: str) -> int:
@@ -59,33 +66,26 @@ def built_codes(n: int, r: int, d: int, metric: str) -> list[Code]:
     return sorted(codes, key=lambda code: -code.size)
 
 
-def built(n: int, r: int, d: int, metric: str) -> int | None:
-    """Return the size of the largest code that a family builds."""
-    codes = built_codes(n, r, d, metric) if d <= LARGEST_BUILT_DISTANCE else ()
-    return max((code.size for code in codes), default=None)
+def gilbert_varshamov(n: int, r: int, d: int, metric: str) -> int:
+    """Return the number of words, over a bound on those within distance d - 1 of one."""
+    if metric == "hamming":
+        return ceiling(space_size(n, r), comb(n, d - 1) * (n // r) ** (d - 1))
+    if metric == "kendall":
+        return ceiling(space_size(n, r), orders_per_word(n, r) * comb(n + d - 2, n - 1))
+    return ceiling(factorial(n - d + 1), comb(n, d - 1) * orders_per_word(2 * n, r))
 
 
-def greedy(n: int, r: int, d: int, metric: str) -> int | None:
-    """Return the size of the lexicographic greedy code, in a space small enough."""
-    return len(greedy_code(n, r, d, metric)) if greedy_is_feasible(n, r) else None
-
-
-def farthest(n: int, r: int, d: int, metric: str) -> int | None:
-    """Return the size of the code of a word's rotations (Hamming), or of a word and its reverse."""
-    if d > largest_distance(n, r, metric):
-        return None
-    return n // r if metric == "hamming" else 2
+def ulam_ball(n: int, r: int, d: int) -> int:
+    """Return the number of words, over `ulam_ball_words` at radius d - 1."""
+    if orders_per_word(n, r) >= space_size(n, r):  # spares products of thousands of digits
+        return 1
+    return ceiling(space_size(n, r), ulam_ball_words(n, r, d - 1))
 
 
 def grouping(n: int, r: int, d: int) -> int | None:
     """Return the size for the smallest group that divides r and has d cells or more."""
     group = next((size for size in range(d, r + 1) if r % size == 0), None)
     return None if group is None else space_size(n // group, r // group)
-
-
-def semi_latin(n: int, r: int, d: int) -> int | None:
-    """Return the rows of a semi-Latin square, which are r apart."""
-    return n // r if d <= r else None
 
 
 def steiner(n: int, r: int, d: int) -> int | None:
@@ -97,17 +97,7 @@ def steiner(n: int, r: int, d: int) -> int | None:
     """
     classes = max(design.count_classes(n, r) for design in CONSTRUCTIONS.values())
     distance = 1 if n == 4 else r
-    return classes * math.factorial(n // r) if classes and d <= distance else None
-
-
-def interleaved(n: int, r: int, d: int) -> int | None:
-    """Return the size from r permutation codes, each of the Gilbert-Varshamov size."""
-    return ulam_gilbert_varshamov(n // r, 1, d) ** r if d <= n // r else None
-
-
-def levenshtein(n: int, r: int, d: int) -> int | None:
-    """Return the size of the interleaved code of Levenshtein's components."""
-    return math.factorial(n // r - 1) ** r if d <= 2 else None
+    return classes * factorial(n // r) if classes and d <= distance else None
 
 
 def residue(n: int, r: int, d: int) -> int | None:
@@ -115,30 +105,69 @@ def residue(n: int, r: int, d: int) -> int | None:
     m = n // r
     if d > 3 or m < 3:
         return None
-    slot_vectors = math.prod(math.factorial((m + spare) // 3) for spare in range(3))
+    slot_vectors = prod(factorial((m + spare) // 3) for spare in range(3))
     return int(ceiling(slot_vectors, 2) ** r)
 
 
-def hamming_interleaved(n: int, r: int, d: int) -> int | None:
-    """Return the size for one stage: a fixed skeleton, and a Hamming code in the other ranks."""
-    return hamming_gilbert_varshamov(ceiling(n // r, 2) * r, r, d) if d <= r else None
+def hamming_interleaved(n: int, r: int, d: int, recursive: bool = False) -> int | None:
+    """Return the size for a fixed skeleton, and a Hamming code in the other ranks.
 
-
-def hamming_recursive(n: int, r: int, d: int) -> int | None:
-    """Return the size when each skeleton is built the same way, as long as it has two ranks."""
-    outer, skeleton = hamming_interleaved(n, r, d), n // r // 2 * r
-    if outer is None or skeleton == 0:
-        return outer
-    return outer * (hamming_recursive(skeleton, r, d) or 1)
+    If `recursive`, each skeleton is built the same way, as long as it has two ranks.
+    """
+    if d > r or n == 0:
+        return None
+    skeleton = n // r // 2 * r
+    inner = hamming_interleaved(skeleton, r, d, True) if recursive else None
+    return gilbert_varshamov(n - skeleton, r, d, "hamming") * (inner or 1)
 
 
 def constant_composition(n: int, r: int, d: int) -> int | None:
     """Return the size of a Hamming code that d - 1 translocations, of m cells each, cannot span."""
     needed = (d - 1) * (n // r) + 1
-    return hamming_gilbert_varshamov(n, r, needed) if needed <= n else None
+    return gilbert_varshamov(n, r, needed, "hamming") if needed <= n else None
 
 
-def multilevel(n: int, r: int, d: int) -> int | None:
-    """Return the size of the `multilevel` family's code, which Farnoud and Milenkovic lack."""
-    size = multilevel_size(n, r, d)
-    return size if size > 1 else None
+def _in_any(metric: str, constructions: Formulas) -> Formulas:
+    """Return a metric's own `constructions` among the lower bounds that every metric has."""
+
+    def by_exact_ball(n: int, r: int, d: int) -> int | None:
+        balls = ball_sizes(n, r, metric)
+        return ceiling(space_size(n, r), balls[d - 1]) if d <= len(balls) else None
+
+    def by_family(n: int, r: int, d: int) -> int | None:
+        codes = built_codes(n, r, d, metric) if d <= LARGEST_BUILT_DISTANCE else ()
+        return codes[0].size if codes else None
+
+    return {
+        "gilbert-varshamov": partial(gilbert_varshamov, metric=metric),
+        **constructions,
+        "exact-gilbert-varshamov": by_exact_ball,
+        # A word's rotations are n apart in the Hamming metric; else its reverse is farthest.
+        "farthest": lambda n, r, d: (
+            None if d > largest_distance(n, r, metric) else n // r if metric == "hamming" else 2
+        ),
+        "greedy": lambda n, r, d: (
+            len(greedy_code(n, r, d, metric)) if greedy_is_feasible(n, r) else None
+        ),
+        "built": by_family,
+    }
+
+
+_ULAM: Formulas = {
+    "ball": ulam_ball,
+    "grouping": grouping,
+    # The rows of a semi-Latin square are r apart.
+    "semi-latin": lambda n, r, d: n // r if d <= r else None,
+    "steiner": steiner,
+    # These three interleave r permutation codes.
+    "interleaved": lambda n, r, d: (
+        gilbert_varshamov(n // r, 1, d, "ulam") ** r if d <= n // r else None
+    ),
+    "levenshtein": lambda n, r, d: factorial(n // r - 1) ** r if d <= 2 else None,
+    "residue": residue,
+    "hamming-interleaved": hamming_interleaved,
+    "hamming-recursive": partial(hamming_interleaved, recursive=True),
+    "constant-composition": constant_composition,
+    "multilevel": lambda n, r, d: size if (size := multilevel_size(n, r, d)) > 1 else None,
+}
+LOWER = {name: _in_any(name, _ULAM if name == "ulam" else {}) for name in UPPER}

@@ -1,13 +1,12 @@
-"""Upper bounds on the size of a code, rounded down, and lower ones, rounded up.
+"""Counts of words and balls, and the upper bounds on the size of a code that follow from them.
 
-Each takes n, r and d, and returns None where it does not apply. Those up to `ulam_ball` are from
-Farnoud and Milenkovic (2014), section III; docs/reference/bounds.md derives the others.
+docs/reference/bounds.md derives the bounds that are not in Farnoud and Milenkovic (2014).
 """
 
 import operator
-from bisect import bisect_left
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from functools import lru_cache, partial
 from itertools import accumulate, combinations
 from math import comb, factorial, perm, prod
 
@@ -15,6 +14,9 @@ import numpy as np
 
 from rankflash.codes.enumeration import count_words
 from rankflash.codes.space import greedy_is_feasible, sphere_sizes
+
+Formulas = dict[str, Callable[[int, int, int], int | Decimal | None]]
+"""Functions of n, r and d by name. Each returns None where it does not apply."""
 
 # The limits on the radius keep each count within about a second.
 _HAMMING_RADIUS = 128
@@ -76,41 +78,6 @@ def orders_per_word(n: int, r: int) -> int:
     return int(factorial(r) ** (n // r))
 
 
-def ceiling(numerator: int, denominator: int) -> int:
-    """Return the quotient, rounded up."""
-    return -(-numerator // denominator)
-
-
-def luo(n: int, r: int, d: int) -> int | None:
-    """Return the bound of Luo et al., which applies where r + d > n."""
-    return d // (r + d - n) if r + d > n else None
-
-
-def huczynska_mullen(n: int, r: int, d: int) -> int:
-    """Return Huczynska and Mullen's bound, n! / (r (d - 1)!)."""
-    return perm(n, n - d + 1) // r
-
-
-def singleton(n: int, r: int, d: int) -> int:
-    """Return m^(n - d + 1): the first n - d + 1 ranks tell codewords apart."""
-    return int((n // r) ** (n - d + 1))
-
-
-def egf(n: int, r: int, d: int) -> int:
-    """Return S(n - d + 1, m, r): codewords still differ once d - 1 cells are struck out."""
-    return limited_sequences(n // r, r)[n - d + 1]
-
-
-def hamming_gilbert_varshamov(n: int, r: int, d: int) -> int:
-    """Return the number of words, over a bound on those within Hamming distance d - 1 of one."""
-    return ceiling(space_size(n, r), comb(n, d - 1) * (n // r) ** (d - 1))
-
-
-def ulam_gilbert_varshamov(n: int, r: int, d: int) -> int:
-    """Return the number of words, over a bound on those within Ulam distance d - 1 of one."""
-    return ceiling(factorial(n - d + 1), comb(n, d - 1) * orders_per_word(2 * n, r))
-
-
 def ulam_ball_words(n: int, r: int, radius: int) -> int:
     """Return the product of the sums A and B, which no Ulam ball exceeds in words.
 
@@ -120,58 +87,15 @@ def ulam_ball_words(n: int, r: int, radius: int) -> int:
     return orders_per_word(n, r) * placements // factorial(radius) * placements
 
 
-def ulam_ball(n: int, r: int, d: int) -> int:
-    """Return the number of words, over `ulam_ball_words` at radius d - 1."""
-    if orders_per_word(n, r) >= space_size(n, r):  # spares products of thousands of digits
-        return 1
-    return ceiling(space_size(n, r), ulam_ball_words(n, r, d - 1))
-
-
-def subsequence(n: int, r: int, d: int) -> int:
-    """Return an upper bound in the Ulam metric; for r = 1 it is (n - d + 1)!.
-
-    There are n! / (d - 1)! sequences of n - d + 1 distinct cells. No two codewords have orders
-    that share one, and the orders of each hold (r!)^m S(d - 1, m, r) / (d - 1)! of them.
-    """
-    return space_size(n, r) // limited_sequences(n // r, r)[d - 1]
-
-
 def largest_distance(n: int, r: int, metric: str) -> int:
     """Return how far apart two words can be."""
     return {"ulam": n - r, "hamming": n * (n > r), "kendall": n * (n - r) // 2}[metric]
-
-
-def diameter(n: int, r: int, d: int) -> int | None:
-    """Return 1 past the largest Ulam distance: two words can agree on the order of any one rank."""
-    return 1 if d > n - r else None
-
-
-def three_words(n: int, r: int, d: int) -> int | None:
-    """Return 2 if (n - d)^3 < n: two of any three orders share a subsequence of n^(1/3) cells."""
-    return 2 if (n - d) ** 3 < n else None
-
-
-def kendall_gilbert_varshamov(n: int, r: int, d: int) -> int:
-    """Return the number of words, over a bound on the orders within d - 1 swaps of a word's."""
-    return ceiling(space_size(n, r), orders_per_word(n, r) * comb(n + d - 2, n - 1))
-
-
-def kendall_anticode(n: int, r: int, d: int) -> int:
-    """Return the number of words, over the most that differ in k ranks alone and are too close."""
-    k = bisect_left(range(n // r + 1), d, key=lambda k: largest_distance(k * r, r, "kendall")) - 1
-    return space_size(n, r) // space_size(k * r, r)
 
 
 def kendall_plotkin(n: int, r: int, d: int) -> int | None:
     """Return Plotkin's bound, which applies where d is over half the largest distance."""
     excess = 2 * d - largest_distance(n, r, "kendall")
     return 2 * d // excess if excess > 0 else None
-
-
-def exact_gilbert_varshamov(n: int, r: int, d: int, metric: str) -> int | None:
-    """Return the number of words, over those within d - 1 of one."""
-    balls = _ball_sizes(n, r, metric)
-    return ceiling(space_size(n, r), balls[d - 1]) if d <= len(balls) else None
 
 
 def sphere_packing(n: int, r: int, d: int, metric: str) -> int | None:
@@ -183,7 +107,7 @@ def sphere_packing(n: int, r: int, d: int, metric: str) -> int | None:
     if metric == "ulam" and r > 1:
         return None
     t = (d - 1) // 2
-    balls = _inversion_counts(n, r) if metric == "kendall" else _ball_sizes(n, r, metric)
+    balls = _inversion_counts(n, r) if metric == "kendall" else ball_sizes(n, r, metric)
     if t >= len(balls):
         return None
     if metric == "kendall" and r == 1 < n and d % 2 == 0:
@@ -193,7 +117,7 @@ def sphere_packing(n: int, r: int, d: int, metric: str) -> int | None:
 
 
 @lru_cache(maxsize=8)
-def _ball_sizes(n: int, r: int, metric: str) -> list[int]:
+def ball_sizes(n: int, r: int, metric: str) -> list[int]:
     """Return the words within distance 0, 1, ... of a word, as far as they can be counted."""
     if metric == "hamming":
         return list(accumulate(_hamming_spheres(n, r)))
@@ -243,3 +167,33 @@ def _tableaux(shape: list[int]) -> int:
     n, hooks = sum(shape), [length + len(shape) - 1 - row for row, length in enumerate(shape)]
     gaps = prod(a - b for a, b in combinations(hooks, 2))
     return perm(n, n - hooks[0]) * gaps // prod(map(factorial, hooks[1:]))
+
+
+_BY_PUNCTURING: Formulas = {
+    # The first n - d + 1 ranks tell codewords apart, and use no rank over r times.
+    "singleton": lambda n, r, d: (n // r) ** (n - d + 1),
+    "egf": lambda n, r, d: limited_sequences(n // r, r)[n - d + 1],
+}
+UPPER: dict[str, Formulas] = {
+    "hamming": {
+        "luo": lambda n, r, d: d // (r + d - n) if r + d > n else None,
+        "huczynska-mullen": lambda n, r, d: perm(n, n - d + 1) // r,
+        **_BY_PUNCTURING,
+        "sphere-packing": partial(sphere_packing, metric="hamming"),
+    },
+    "ulam": {
+        **_BY_PUNCTURING,
+        # There are n! / (d - 1)! sequences of n - d + 1 distinct cells. No two codewords have
+        # orders that share one, and the orders of each hold (r!)^m S(d - 1, m, r) / (d - 1)!.
+        "subsequence": lambda n, r, d: space_size(n, r) // limited_sequences(n // r, r)[d - 1],
+        # Two words can agree on the order of any one rank.
+        "diameter": lambda n, r, d: 1 if d > n - r else None,
+        # Two of any three orders share a subsequence of n^(1/3) cells.
+        "three-words": lambda n, r, d: 2 if (n - d) ** 3 < n else None,
+        "sphere-packing": partial(sphere_packing, metric="ulam"),
+    },
+    "kendall": {
+        "plotkin": kendall_plotkin,
+        "sphere-packing": partial(sphere_packing, metric="kendall"),
+    },
+}

@@ -45,40 +45,33 @@ def table_lines(n: int, r: int, d: int | None, metric: str | None = None) -> Ite
     columns = _by_distance(n, r, d, metric)
     metrics = [match_name(metric, METRICS, "metric")] if metric else ["ulam", "hamming"]
     words = short_text(space_size(n, r), digits=40)
-    yield f"n = {n}, r = {r}: {n // r} ranks, {words} words in all"
-    yield ""
+    yield f"n = {n}, r = {r}: {n // r} ranks, {words} words in all\n"
     if len(few := list(islice(columns, _MOST_COLUMNS + 1))) > _MOST_COLUMNS:
-        columns = chain(few, columns)
-        best = (
-            _best_with_names(n, columns, *metrics)
-            if metric
-            else _best_with_capacities(n, r, columns)
-        )
-        yield from _aligned(list(best), labels=0)
+        yield from _aligned([*_best_bounds(n, chain(few, columns), metrics)], labels=1)
         yield "\nAdd --d to see every bound at one distance."
     else:
         sizes = _every_bound(n, few, metrics, digits=12 if d is None else 40)
         rates = [] if metric else [[], *_rates(n, r, [rows[0].d for rows in few])]
         yield from _aligned([*sizes, *rates], labels=3)
         yield "\nAn approximate value is not a bound."
+        if rates:
+            yield (
+                "Capacities and rates are limits of ln(size) / ln(n!) as n grows, at "
+                f"rho = ln r / ln n = {exponents(n, r, 1)[0]:.4f} and delta = d / n."
+            )
     for name in metrics if d is not None and d <= LARGEST_BUILT_DISTANCE else ():
-        for code in built_codes(n, r, few[0][0].d, name)[:1]:
+        for code in built_codes(n, r, d, name)[:1]:
             yield f"The built {name.capitalize()} code is of the family {code.registered_as!r}."
     yield "~ marks a rounded value; --csv prints every digit."
-    if not metric:
-        yield (
-            "Capacities and rates are limits of ln(size) / ln(n!) as n grows, at "
-            f"rho = ln r / ln n = {exponents(n, r, 1)[0]:.4f} and delta = d / n."
-        )
 
 
 def latex_bounds(n: int, r: int, d: int | None, metric: str | None) -> Iterator[str]:
     """Yield a LaTeX table of the best bounds at each distance, or of every bound at `d`."""
     metric = match_name(metric or "ulam", METRICS, "metric")
     columns = _by_distance(n, r, d, metric)
-    rows = _every_bound(n, [*columns], [metric], 12) if d else _best_with_names(n, columns, metric)
+    rows = _every_bound(n, [*columns], [metric], 12) if d else _best_bounds(n, columns, [metric])
     yield f"% Bounds on the size of a code with n = {n} and r = {r}, in the {metric} metric."
-    yield from latex_lines(list(rows), labels=3 if d else 0)
+    yield from latex_lines(list(rows), labels=3 if d else 1)
 
 
 def latex_lines(rows: Sequence[list[str]], labels: int = 0) -> Iterator[str]:
@@ -138,27 +131,12 @@ def _rates(n: int, r: int, distances: list[int]) -> Iterator[list[str]]:
         yield ["ulam", "rate", name, *cells]
 
 
-def _best_with_names(n: int, columns: Iterable[list[Bound]], metric: str) -> Iterator[list[str]]:
-    yield ["d", "lower bound", "from", "upper bound", "from", "bits a cell"]
-    for rows in columns:
+def _best_bounds(n: int, columns: Iterable[list[Bound]], metrics: list[str]) -> Iterator[list[str]]:
+    yield ["metric", "d", "lower", "from", "upper", "from", "bits a cell"]
+    for metric, rows in ((metric, rows) for rows in columns for metric in metrics):
         best = best_of(rows, metric)
         cells = (cell for row in best for cell in (short_text(row.value), row.bound))
-        yield [str(rows[0].d), *cells, " to ".join(_bits(row, n) for row in best)]
-
-
-def _best_with_capacities(n: int, r: int, columns: Iterable[list[Bound]]) -> Iterator[list[str]]:
-    metrics = "ulam", "hamming"
-    sides = [f"{metric} {side}" for metric in metrics for side in ("lower", "upper")]
-    yield ["d", *sides, "ulam bits a cell", "ulam capacity", "hamming capacity"]
-    for rows in columns:
-        limit = capacity(*exponents(n, r, rows[0].d))
-        yield [
-            str(rows[0].d),
-            *(short_text(row.value) for metric in metrics for row in best_of(rows, metric)),
-            " to ".join(_bits(row, n) for row in best_of(rows, "ulam")),
-            f"{limit.ulam_lower:.4f} to {limit.ulam_upper:.4f}",
-            f"{limit.hamming:.4f}",
-        ]
+        yield [metric, str(rows[0].d), *cells, " to ".join(_bits(row, n) for row in best)]
 
 
 def _aligned(rows: Sequence[list[str]], labels: int) -> Iterator[str]:

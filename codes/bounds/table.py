@@ -2,81 +2,22 @@
 
 import math
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
-from functools import partial
 from typing import NamedTuple
 
-from rankflash.codes.bounds import asymptotics, constructions, formulas
+from rankflash.codes.bounds.asymptotics import APPROXIMATE
+from rankflash.codes.bounds.constructions import LOWER, built_codes, proven_distance
+from rankflash.codes.bounds.formulas import UPPER, largest_distance
 from rankflash.codes.code import Code
 from rankflash.codes.parameters import regular
 from rankflash.support.inputs.errors import InputError, match_name
 from rankflash.support.inputs.keys import CellCount, Key, PositiveCount
 
-Formula = Callable[[int, int, int], int | Decimal | None]
-
-
-def _lower_in(metric: str) -> dict[str, Formula]:
-    """Return the lower bounds that every metric has."""
-    return {
-        "exact-gilbert-varshamov": partial(formulas.exact_gilbert_varshamov, metric=metric),
-        "farthest": partial(constructions.farthest, metric=metric),
-        "greedy": partial(constructions.greedy, metric=metric),
-        "built": partial(constructions.built, metric=metric),
-    }
-
-
-FORMULAS: dict[tuple[str, str], dict[str, Formula]] = {
-    ("hamming", "lower"): {
-        "gilbert-varshamov": formulas.hamming_gilbert_varshamov,
-        **_lower_in("hamming"),
-    },
-    ("hamming", "upper"): {
-        "luo": formulas.luo,
-        "huczynska-mullen": formulas.huczynska_mullen,
-        "singleton": formulas.singleton,
-        "egf": formulas.egf,
-        "sphere-packing": partial(formulas.sphere_packing, metric="hamming"),
-    },
-    ("hamming", "approximate"): {
-        "poisson": asymptotics.poisson,
-        "chernoff": asymptotics.chernoff,
-        "clt": asymptotics.clt,
-        "clt-table": partial(asymptotics.clt, factors=1),
-    },
-    ("ulam", "lower"): {
-        "gilbert-varshamov": formulas.ulam_gilbert_varshamov,
-        "ball": formulas.ulam_ball,
-        "grouping": constructions.grouping,
-        "semi-latin": constructions.semi_latin,
-        "steiner": constructions.steiner,
-        "interleaved": constructions.interleaved,
-        "levenshtein": constructions.levenshtein,
-        "residue": constructions.residue,
-        "hamming-interleaved": constructions.hamming_interleaved,
-        "hamming-recursive": constructions.hamming_recursive,
-        "constant-composition": constructions.constant_composition,
-        "multilevel": constructions.multilevel,
-        **_lower_in("ulam"),
-    },
-    ("ulam", "upper"): {
-        "singleton": formulas.singleton,
-        "egf": formulas.egf,
-        "subsequence": formulas.subsequence,
-        "diameter": formulas.diameter,
-        "three-words": formulas.three_words,
-        "sphere-packing": partial(formulas.sphere_packing, metric="ulam"),
-    },
-    ("ulam", "approximate"): {"ball-closed-form": asymptotics.ulam_ball_closed_form},
-    ("kendall", "lower"): {
-        "gilbert-varshamov": formulas.kendall_gilbert_varshamov,
-        **_lower_in("kendall"),
-    },
-    ("kendall", "upper"): {
-        "anticode": formulas.kendall_anticode,
-        "plotkin": formulas.kendall_plotkin,
-        "sphere-packing": partial(formulas.sphere_packing, metric="kendall"),
-    },
+FORMULAS = {
+    (metric, side): by_metric.get(metric, {})
+    for metric in UPPER
+    for side, by_metric in {"lower": LOWER, "upper": UPPER, "approximate": APPROXIMATE}.items()
 }
 METRICS = ("ulam", "hamming", "kendall")
 
@@ -117,7 +58,7 @@ def check_sizes(n: int, r: int, d: int, metric: str | None = None) -> tuple[int,
 
 
 def _last_distance(n: int, r: int, metric: str | None) -> int:
-    return max(1, formulas.largest_distance(n, r, metric)) if metric == "kendall" else n
+    return max(1, largest_distance(n, r, metric)) if metric == "kendall" else n
 
 
 def all_bounds(n: int, r: int, d: int | None = None, metric: str | None = None) -> Iterator[Bound]:
@@ -217,7 +158,7 @@ def rate_against_distance(
     """
     metric = match_name(metric, METRICS, "metric")
     n, r, _ = check_sizes(n, r, 1 if d is None else d, metric)
-    last = d or min(32, max(1, formulas.largest_distance(n, r, metric)))
+    last = d or min(32, max(1, largest_distance(n, r, metric)))
     if last > _MOST_DISTANCES:
         raise InputError(f"d = {last} takes minutes. Use d = {_MOST_DISTANCES} or less.")
     points, own = [], []
@@ -227,16 +168,14 @@ def rate_against_distance(
                 f"{name} has n = {code.n} and r = {code.r or 'no one value'}, so the bounds for "
                 f"n = {n} and r = {r} do not hold for it. Leave it out, or change n and r."
             )
-        own.append(
-            RatePoint("own", name, constructions.proven_distance(code, metric), code.bits_per_cell)
-        )
+        own.append(RatePoint("own", name, proven_distance(code, metric), code.bits_per_cell))
     rates: dict[tuple[str, int], float] = {}
     for distance in range(1, last + 1):
         low, high = best_of(all_bounds(n, r, distance, metric), metric)
         for name, row in (("best upper bound", high), ("best lower bound", low)):
             points.append(RatePoint("bound", name, distance, row.bits_per_cell(n)))
-        for code in constructions.built_codes(n, r, distance, metric):
-            key = code.registered_as, min(constructions.proven_distance(code, metric), last)
+        for code in built_codes(n, r, distance, metric):
+            key = code.registered_as, min(proven_distance(code, metric), last)
             rates[key] = max(rates.get(key, 0), code.bits_per_cell)
     protecting = {family for family, distance in rates if distance > 1}
     built = (RatePoint("code", *key, rate) for key, rate in sorted(rates.items()))

@@ -14,14 +14,14 @@ from rankflash.codes.bounds.report import latex_lines, short_text
 from rankflash.codes.bounds.table import METRICS, best_bounds, check_sizes
 from rankflash.codes.code import Code
 from rankflash.codes.code_search.exact import MAX_CANDIDATES, ExactSearch
-from rankflash.codes.code_search.orbits import OrbitSearch
+from rankflash.codes.code_search.orbits import orbit_rounds, word_rounds
 from rankflash.codes.code_search.walk import walk
 from rankflash.codes.families.codebook import ListedCode
-from rankflash.codes.metrics import distances_from
 from rankflash.codes.parameters import regular
 from rankflash.codes.representations import sorted_ranks
 from rankflash.codes.space import can_list, keep_greedily, list_space
 from rankflash.support.inputs.errors import InputError, match_name
+from rankflash.support.inputs.keys import Count, Key, Positive
 from rankflash.support.numeric.arrays import Ints
 from rankflash.support.random.stream import Stream
 
@@ -78,10 +78,8 @@ def search(
 
 def check_limits(rounds: int | None, seconds: float | None) -> None:
     """Raise if these are no limits for a search."""
-    if seconds is not None and not 0 < seconds < math.inf:
-        raise InputError(f"seconds = {seconds:g} is not allowed. Give a finite time above 0.")
-    if rounds is not None and rounds < 0:
-        raise InputError(f"rounds = {rounds} is not allowed. Give 0 or more.")
+    Key("seconds", Positive | None).check(seconds)
+    Key("rounds", Count | None).check(rounds)
 
 
 class CodeSearch:
@@ -111,17 +109,13 @@ class CodeSearch:
         for code in self._built:
             if len(self.words) < code.size <= min(self.most_words, _MOST_CELLS_ENCODED // n):
                 self._keep_if_larger(code.encode_batch(range(code.size)), code.registered_as)
-        self._exact: ExactSearch | None = None
-        self._orbits: OrbitSearch | None = None
-        self._ball_is_small = False
+        self._exact, self._orbits, self._space = None, None, None
         if can_list(regular(n, r)) and not self.finished:
-            space = list_space(n, r)
-            close = distances_from(first, space.words, metric) < d
-            self._keep_if_larger(space.words[keep_greedily(space, space.words[close])], "greedy")
-            self._orbits = OrbitSearch(space, close, Stream("orbits", seed).generator)
-            self._ball_is_small = bool(close.sum() <= _LARGEST_TABU_BALL)
-            if np.count_nonzero(~close) <= MAX_CANDIDATES and not self.finished:
-                self._exact = ExactSearch(first, space.words[~close], d, metric)
+            self._space = space = list_space(n, r, d, metric)
+            self._keep_if_larger(space.words[keep_greedily(space)], "greedy")
+            self._orbits = orbit_rounds(space, Stream("orbits", seed).generator)
+            if len(space.words) - len(space.ball) <= MAX_CANDIDATES and not self.finished:
+                self._exact = ExactSearch(first, space.words[~space.close], d, metric)
         self._local, self._idle = self._search_from_best(), _LOCAL_PATIENCE
 
     @property
@@ -145,13 +139,12 @@ class CodeSearch:
         gained = self._keep_if_larger(next(self._local), "local search")
         self._idle = 0 if gained else self._idle + 1
         waits = self._idle < _LOCAL_PATIENCE
-        if self._orbits and not waits and self._keep_if_larger(*self._orbits.advance()):
+        if self._orbits and not waits and self._keep_if_larger(*next(self._orbits)):
             self._local = self._search_from_best()
         if self._exact:
-            self._exact.to_beat = len(self.words)
-            self._exact.advance()
+            is_proof = self._exact.advance(to_beat=len(self.words))
             self._keep_if_larger(self._exact.best, "branch and bound")
-            if self._exact.finished:
+            if is_proof:
                 self.upper_bound = len(self.words)
 
     def run(
@@ -219,6 +212,6 @@ class CodeSearch:
 
     def _search_from_best(self) -> Iterator[Ints]:
         """Return the rounds of a search that changes the best code a word at a time."""
-        if self._orbits and self._ball_is_small:
-            return self._orbits.without_symmetry(self.words, self._rng)
+        if self._space and len(self._space.ball) <= _LARGEST_TABU_BALL:
+            return word_rounds(self._space, self.words, self._rng)
         return walk(self.words, self.most_words, self.d, self.metric, self._rng)

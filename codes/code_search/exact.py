@@ -1,6 +1,7 @@
 """Branch and bound, which proves a code the largest where the candidates are few."""
 
 from collections.abc import Iterator
+from itertools import accumulate
 
 import numpy as np
 
@@ -15,27 +16,21 @@ class ExactSearch:
     """Tomita and Seki's maximum clique search among the words `d` or more from the `first`.
 
     Renaming the cells takes any code to one that holds the first word. Sets of words are the
-    bits of an int. The search pauses after each round, so that others can raise `to_beat`.
+    bits of an int. The search pauses after each round, so that others can raise the size to beat.
     """
 
     def __init__(self, first: Ints, candidates: Ints, d: int, metric: str) -> None:
-        self.best = first[None]
-        self.to_beat = 1
-        self.finished = False
+        self.best, self._to_beat = first[None], 1
         self._first, self._candidates = first, candidates
         self._far_enough = [
             _as_set(distances_from(word, candidates, metric) >= d) for word in candidates
         ]
         self._work = self._branch_on_second_word()
 
-    def advance(self) -> None:
-        """Search for one round, and set `finished` if nothing is left to try."""
-        done = 0
-        for colourings in self._work:
-            done += colourings
-            if done >= _COLOURINGS_PER_ROUND:
-                return
-        self.finished = True
+    def advance(self, to_beat: int = 1) -> bool:
+        """Search one round for a code of over `to_beat` words; return whether all was tried."""
+        self._to_beat = max(to_beat, self._to_beat)
+        return all(done < _COLOURINGS_PER_ROUND for done in accumulate(self._work))
 
     def _branch_on_second_word(self) -> Iterator[int]:
         # Renaming cells within the first word's ranks maps each group onto itself, so one word
@@ -49,13 +44,13 @@ class ExactSearch:
             allowed &= ~_as_set(groups.ravel() == group)
 
     def _extend(self, chosen: list[int], allowed: int) -> Iterator[int]:
-        if 1 + len(chosen) > self.to_beat:
+        if 1 + len(chosen) > self._to_beat:
             self.best = np.vstack([self._first, self._candidates[chosen]])
-            self.to_beat = len(self.best)
+            self._to_beat = len(self.best)
         coloured = self._colour(allowed)
         yield len(coloured) + 1
         for word, colours in reversed(coloured):
-            if 1 + len(chosen) + colours <= self.to_beat:
+            if 1 + len(chosen) + colours <= self._to_beat:
                 return
             yield from self._extend([*chosen, word], allowed & self._far_enough[word])
             allowed ^= 1 << word

@@ -30,7 +30,6 @@ class _Graph(NamedTuple):
     """The orbits, each joined to those that hold a word too close to one of its own."""
 
     space: Space
-    close: Flags
     leaders: Numbers
     sizes: Numbers
     orbit_of: Numbers
@@ -50,25 +49,22 @@ class TabuSearch:
     An orbit that left may not return for some moves, and now and then a random one is forced in.
 
     Args:
-        close: Which words are too close to the first of the space; `ball` holds them.
         leaders: Those of the orbits to choose from, which must be codes themselves.
         start: The words of a code to begin with.
     """
 
-    def __init__(
-        self, space: Space, close: Flags, ball: Ints, group: Group, leaders: Numbers, start: Ints
-    ) -> None:
-        orbit_of, sizes = _orbits(space, group, leaders)
+    def __init__(self, space: Space, group: Group, leaders: Numbers, start: Ints) -> None:
+        (orbit_of, sizes), ball = _orbits(space, group, leaders), space.ball
         members = np.flatnonzero(orbit_of >= 0) if sizes.sum() < len(ball) else leaders[:0]
         probes = (space.words[members] if members.size else ball), orbit_of[members]
         count, width = len(leaders), min(len(leaders), len(ball)) + 3
         cache = np.empty((max(1, min(count, _CACHED_NEIGHBOURS // width)), width), np.int32)
         cache[:, 0], marks = -1, np.zeros(count + 1, np.bool_)
-        self._graph = _Graph(space, close, leaders, sizes, orbit_of, *probes, cache, marks)
+        self._graph = _Graph(space, leaders, sizes, orbit_of, *probes, cache, marks)
         self._best = np.zeros(count, np.bool_)
         self._state = sizes.copy(), np.zeros(count, np.int32), self._best
         self._start = orbit_of[[number_of(space, start, k, group[0]) for k in range(len(start))]]
-        self.size = 0
+        self.group, self.size = group, 0
 
     @property
     def words(self) -> Ints:
@@ -82,7 +78,7 @@ class TabuSearch:
 
 
 @kernel
-def leaders_of_codes(space: Space, close: Flags, group: Group, candidates: Numbers) -> Numbers:
+def leaders_of_codes(space: Space, group: Group, candidates: Numbers) -> Numbers:
     """Return the candidates that lead an orbit in which no two words are too close."""
     kept, count = np.empty_like(candidates), 0
     images, positions = np.empty(len(group), np.int64), np.empty(space.words.shape[1], np.int64)
@@ -96,7 +92,7 @@ def leaders_of_codes(space: Space, close: Flags, group: Group, candidates: Numbe
             _fill_positions(space.words, word, positions)
         k = len(group) - 1
         while fits and k > 0:
-            near = close[number_of(space, space.words, images[k], positions)]
+            near = space.close[number_of(space, space.words, images[k], positions)]
             fits, k = images[k] == word or not near, k - 1
         kept[count], count = word, count + fits
     return kept[:count].copy()
@@ -197,7 +193,7 @@ def _neighbours(graph: _Graph, orbit: int) -> tuple[Numbers, int]:
     cells = cells_by_rank(space.words[leader], space.m)
     if by_members:
         _fill_positions(space.words, leader, cells)
-    close, orbit_of, probe_orbits = graph.close, graph.orbit_of, graph.probe_orbits
+    close, orbit_of, probe_orbits = space.close, graph.orbit_of, graph.probe_orbits
     stop, marks[orbit], marks[-1] = 2, True, True
     for k in range(len(probes)):
         word = number_of(space, probes, k, cells)

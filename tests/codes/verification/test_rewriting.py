@@ -48,7 +48,7 @@ def test_a_rewrite_code_is_held_to_its_cost(n, exhaustive):
 @pytest.mark.slow
 def test_rank_wom_may_exceed_its_cost_only_as_seldom_as_it_claims():
     code = make_code("rank-wom", n=48, r=16)
-    verdict = verify(code, samples=20_000)
-    assert verdict.ok and verdict.writes == 20_000 and 0 < verdict.writes_over_cost < 20
+    verdict = verify(code, samples=100_000)
+    assert verdict.ok and verdict.writes == 100_000 and 0 < verdict.writes_over_cost < 100
     code.over_cost_share = 1e-7
-    assert "writes exceed the cost" in verify(code, samples=20_000).witnesses[0]
+    assert "writes exceed the cost" in verify(code, samples=100_000).witnesses[0]

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from rankflash.codes.decoder import Decoded, Decoder, DecoderSpec, declared_in
 from rankflash.codes.erasures import Erased, ErasureLaw
 from rankflash.codes.metrics import DISTANCES
+from rankflash.codes.parameters import StrengthChoice, advice
 from rankflash.codes.readout import BySorting, ByThresholds, RankRule, Readout, ThresholdPolicy
 from rankflash.codes.registry import DECODERS, FAMILIES
 from rankflash.codes.representations import (
@@ -22,15 +23,7 @@ from rankflash.codes.representations import (
     as_order_rows,
     sorted_ranks,
 )
-from rankflash.codes.strength import StrengthChoice
-from rankflash.support.inputs.errors import (
-    InputError,
-    divisors,
-    either,
-    match_name,
-    nearest,
-    plain_name,
-)
+from rankflash.support.inputs.errors import InputError, divisors, match_name, plain_name
 from rankflash.support.numeric.arrays import MAX_CELLS, Flags, Floats, Ints
 from rankflash.support.random.stream import Stream
 
@@ -112,9 +105,8 @@ class Code(StrengthChoice):
         self.n = _whole("n", n, 0) if sizes is None else sum(sizes)
         self.m = _whole("m", m, 0) if sizes is None else len(sizes)
         if self.m < 2:
-            fits = nearest(self.n, divisors(self.n)[:-1], 3)
-            fix = f": set r to {either(fits)}" if fits else ""
-            raise InputError(f"a word with one rank stores nothing. Use two ranks or more{fix}.")
+            fix = advice(r=(self.n, divisors(self.n)[:-1])) if self.n > 1 else "Raise n."
+            raise InputError(f"a word with one rank stores nothing. Use two ranks or more. {fix}")
         if self.n > self.max_cells:
             raise InputError(f"n = {self.n} is too long. The limit is {self.max_cells} cells.")
         self.size = _whole("size", size, 1)

@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rankflash.support.inputs.errors import InputError, require_divides
+from rankflash.support.inputs.keys import Key, PositiveCount
 
 Word = NDArray[np.int64]
+_RANK_SIZES = Key("r", PositiveCount | list[PositiveCount])
 
 
 def as_index(name: str, value: Any, stop: int) -> int:
@@ -39,12 +41,8 @@ def as_list(name: str, values: Iterable[Any]) -> list[Any]:
 def as_ranks(name: str, values: ArrayLike) -> Word:
     """Return `values` if they are a vector of integers from 0 up, and raise otherwise."""
     array = np.asarray(values)
-    if array.ndim != 1 or array.size == 0 or array.dtype.kind not in "iu":
-        raise InputError(
-            f"{name} has shape {array.shape} and dtype {array.dtype}. Pass a 1-D array of integers."
-        )
-    if array.min() < 0:
-        raise InputError(f"{name} holds {array.min()}. Count cells and ranks from 0.")
+    if array.ndim != 1 or array.size == 0 or array.dtype.kind not in "iu" or array.min() < 0:
+        raise InputError(f"{name} = {array} is not allowed. Pass a 1-D array of integers from 0.")
     return array.astype(np.int64)
 
 
@@ -118,13 +116,9 @@ def to_ranks(order: ArrayLike, r: int | Sequence[int]) -> Word:
     [1, 0, 0, 1]
     """
     cells = as_order("order", order)
-    sizes = np.atleast_1d(r)
-    if sizes.dtype.kind not in "iu" or sizes.ndim != 1 or sizes.min() < 1:
-        raise InputError(f"r = {r!r} is not allowed. Pass a positive integer, or a list of them.")
-    counts = sizes.tolist()  # a narrow NumPy integer would overflow in the sums
-    if np.ndim(r) == 0:
-        require_divides("r", counts[0], "n", cells.size)
-        counts *= cells.size // counts[0]
+    if isinstance(counts := _RANK_SIZES.check(r), int):
+        require_divides("r", counts, "n", cells.size)
+        counts = [counts] * (cells.size // counts)
     if sum(counts) != cells.size:
         raise InputError(f"r = {r!r} sums to {sum(counts)}. Make it sum to n = {cells.size}.")
     ranks = np.empty_like(cells)
@@ -186,11 +180,10 @@ def project(order: ArrayLike, cells: Iterable[int]) -> Word:
     >>> project([3, 0, 2, 1], {1, 3}).tolist()
     [3, 1]
     """
-    sequence, kept = _distinct_cells("order", order), as_list("cells", cells)
-    absent = set(kept) - set(sequence.tolist())
-    if absent:
-        raise InputError(f"cells holds {absent.pop()!r}, which the order lacks. Remove it.")
-    return sequence[np.isin(sequence, kept)]
+    sequence, kept = as_ranks("order", order), sorted(set(as_list("cells", cells)))
+    if sorted(projected := sequence[np.isin(sequence, kept)]) != kept:
+        raise InputError(f"order lacks or repeats one of the cells {kept}. List each of them once.")
+    return projected
 
 
 def interleave(orders: Sequence[ArrayLike], r: int = 1) -> Word:
@@ -203,22 +196,11 @@ def interleave(orders: Sequence[ArrayLike], r: int = 1) -> Word:
     >>> interleave([[0, 1, 2, 3], [4, 5]], r=2).tolist()
     [0, 1, 4, 5, 2, 3]
     """
-    if not isinstance(r, int | np.integer) or r < 1:
-        raise InputError(f"r = {r!r} is not allowed. Pass a positive integer.")
-    r = int(r)  # a narrow NumPy integer would overflow on a long order
-    parts = [as_ranks(f"orders[{k}]", order) for k, order in enumerate(as_list("orders", orders))]
-    if not parts:
-        raise InputError("orders is empty. Pass one order or more.")
-    for k, part in enumerate(parts):
-        if part.size % r:
-            raise InputError(f"orders[{k}] has {part.size} cells. Give it a multiple of r = {r}.")
+    parts = [as_ranks("an order", order) for order in as_list("orders", orders)]
+    r = Key("r", PositiveCount).check(r)
+    if not parts or any(part.size % r for part in parts):
+        raise InputError(f"orders is wrong. Pass one or more, with a multiple of r = {r} cells.")
+    if np.unique(cells := np.concatenate(parts)).size < cells.size:
+        raise InputError("orders repeats a cell. List each cell once.")
     turns = np.concatenate([np.arange(part.size) // r for part in parts])
-    return _distinct_cells("orders", np.concatenate(parts))[np.argsort(turns, kind="stable")]
-
-
-def _distinct_cells(name: str, values: ArrayLike) -> Word:
-    sequence = as_ranks(name, values)
-    cells, counts = np.unique(sequence, return_counts=True)
-    if counts.max() > 1:
-        raise InputError(f"{name} repeats cell {cells[counts.argmax()]}. List each cell once.")
-    return sequence
+    return cells[np.argsort(turns, kind="stable")]

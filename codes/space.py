@@ -31,10 +31,7 @@ _MOST_CELLS_PAIRED = 4 * 10**9  # some seconds
 
 def multiplicities_of(n: int, r: int | Sequence[int]) -> Sequence[int]:
     """Return the cells in each rank, from a user's one number for all ranks or one for each."""
-    n = Key("n", CellCount).check(n)
-    if np.ndim(r):
-        return np.bincount(to_ranks(np.arange(n), r)).tolist()
-    return regular(n, Key("r", CellCount).check(r))
+    return np.bincount(to_ranks(np.arange(Key("n", CellCount).check(n)), r)).tolist()
 
 
 def can_list(multiplicities: Sequence[int]) -> bool:

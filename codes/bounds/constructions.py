@@ -13,9 +13,9 @@ from rankflash.codes.bounds.formulas import (
     Formulas,
     ball_sizes,
     largest_distance,
+    limited_sequences,
     orders_per_word,
     space_size,
-    ulam_ball_words,
 )
 from rankflash.codes.code import Code
 from rankflash.codes.families.designs import CONSTRUCTIONS
@@ -76,10 +76,14 @@ def gilbert_varshamov(n: int, r: int, d: int, metric: str) -> int:
 
 
 def ulam_ball(n: int, r: int, d: int) -> int:
-    """Return the number of words, over `ulam_ball_words` at radius d - 1."""
+    """Return the number of words, over the product of the paper's sums A and B at radius d - 1.
+
+    With y = r - x in both sums, B is S(d - 1, m, r) and A is (r!)^m B / (d - 1)!.
+    """
     if orders_per_word(n, r) >= space_size(n, r):  # spares products of thousands of digits
         return 1
-    return ceiling(space_size(n, r), ulam_ball_words(n, r, d - 1))
+    b = limited_sequences(n // r, r)[d - 1]
+    return ceiling(space_size(n, r), orders_per_word(n, r) * b // factorial(d - 1) * b)
 
 
 def grouping(n: int, r: int, d: int) -> int | None:
@@ -119,12 +123,6 @@ def hamming_interleaved(n: int, r: int, d: int, recursive: bool = False) -> int 
     skeleton = n // r // 2 * r
     inner = hamming_interleaved(skeleton, r, d, True) if recursive else None
     return gilbert_varshamov(n - skeleton, r, d, "hamming") * (inner or 1)
-
-
-def constant_composition(n: int, r: int, d: int) -> int | None:
-    """Return the size of a Hamming code that d - 1 translocations, of m cells each, cannot span."""
-    needed = (d - 1) * (n // r) + 1
-    return gilbert_varshamov(n, r, needed, "hamming") if needed <= n else None
 
 
 def _in_any(metric: str, constructions: Formulas) -> Formulas:
@@ -167,7 +165,10 @@ _ULAM: Formulas = {
     "residue": residue,
     "hamming-interleaved": hamming_interleaved,
     "hamming-recursive": partial(hamming_interleaved, recursive=True),
-    "constant-composition": constant_composition,
+    # A translocation changes the ranks of m cells at most.
+    "constant-composition": lambda n, r, d: (
+        gilbert_varshamov(n, r, (d - 1) * (n // r) + 1, "hamming") if d <= r else None
+    ),
     "multilevel": lambda n, r, d: size if (size := multilevel_size(n, r, d)) > 1 else None,
 }
 LOWER = {name: _in_any(name, _ULAM if name == "ulam" else {}) for name in UPPER}

@@ -78,24 +78,9 @@ def orders_per_word(n: int, r: int) -> int:
     return int(factorial(r) ** (n // r))
 
 
-def ulam_ball_words(n: int, r: int, radius: int) -> int:
-    """Return the product of the sums A and B, which no Ulam ball exceeds in words.
-
-    With y = r - x in both sums, B is S(radius, m, r) and A is (r!)^m B / radius!.
-    """
-    placements = limited_sequences(n // r, r)[radius]
-    return orders_per_word(n, r) * placements // factorial(radius) * placements
-
-
 def largest_distance(n: int, r: int, metric: str) -> int:
     """Return how far apart two words can be."""
     return {"ulam": n - r, "hamming": n * (n > r), "kendall": n * (n - r) // 2}[metric]
-
-
-def kendall_plotkin(n: int, r: int, d: int) -> int | None:
-    """Return Plotkin's bound, which applies where d is over half the largest distance."""
-    excess = 2 * d - largest_distance(n, r, "kendall")
-    return 2 * d // excess if excess > 0 else None
 
 
 def sphere_packing(n: int, r: int, d: int, metric: str) -> int | None:
@@ -193,7 +178,9 @@ UPPER: dict[str, Formulas] = {
         "sphere-packing": partial(sphere_packing, metric="ulam"),
     },
     "kendall": {
-        "plotkin": kendall_plotkin,
+        "plotkin": lambda n, r, d: (
+            2 * d // excess if (excess := 2 * d - largest_distance(n, r, "kendall")) > 0 else None
+        ),
         "sphere-packing": partial(sphere_packing, metric="kendall"),
     },
 }

@@ -48,16 +48,17 @@ class RatePoint(NamedTuple):
     bits_per_cell: float
 
 
-def check_sizes(n: int, r: int, d: int, metric: str | None = None) -> tuple[int, int, int]:
-    """Return n, r and d as ints, or raise if they describe no code."""
+def check_sizes(n: int, r: int, d: int, metric: str) -> tuple[int, int, int, str]:
+    """Return n, r and d as ints and the metric's own name, or raise if they describe no code."""
+    metric = match_name(metric, METRICS, "metric")
     n, r = Key("n", CellCount).check(n), Key("r", CellCount).check(r)
     regular(n, r)
     if (d := Key("d", PositiveCount).check(d)) > (last := _last_distance(n, r, metric)):
         raise InputError(f"d = {d} exceeds every distance between words. Use d from 1 to {last}.")
-    return n, r, d
+    return n, r, d, metric
 
 
-def _last_distance(n: int, r: int, metric: str | None) -> int:
+def _last_distance(n: int, r: int, metric: str) -> int:
     return max(1, largest_distance(n, r, metric)) if metric == "kendall" else n
 
 
@@ -74,16 +75,15 @@ def all_bounds(n: int, r: int, d: int | None = None, metric: str | None = None) 
     >>> [row.value for row in all_bounds(9, 3, 7) if row.bound == "luo"]
     [7]
     """
-    metric = None if metric is None else match_name(metric, METRICS, "metric")
-    n, r, first = check_sizes(n, r, 1 if d is None else d, metric)
-    last = _last_distance(n, r, metric) if d is None else first
+    n, r, first, wanted = check_sizes(n, r, 1 if d is None else d, metric or "ulam")
+    last = _last_distance(n, r, wanted) if d is None else first
     if last - first >= _MOST_DISTANCES:
         raise InputError(f"n = {n} takes minutes at every distance. Choose one with --d.")
     return (
         Bound(owner, side, name, distance, value)
         for distance in range(first, last + 1)
         for (owner, side), group in FORMULAS.items()
-        if (_holds(owner, side, metric) if metric else owner != "kendall")
+        if (_holds(owner, side, wanted) if metric else owner != "kendall")
         and distance <= _last_distance(n, r, owner)
         for name, formula in group.items()
         if (value := formula(n, r, distance)) is not None
@@ -110,9 +110,9 @@ def bound(name: str, n: int, r: int, d: int, metric: str = "hamming") -> int | D
     >>> bound("egf", 9, 3, 3)
     1050
     """
-    metric = match_name(metric, METRICS, "metric")
+    n, r, d, metric = check_sizes(n, r, d, metric)
     named = ChainMap(*(group for (owner, _), group in FORMULAS.items() if owner == metric))
-    return named[match_name(name, named, f"{metric} bound")](*check_sizes(n, r, d, metric))
+    return named[match_name(name, named, f"{metric} bound")](n, r, d)
 
 
 def best_bounds(n: int, r: int, d: int, metric: str = "ulam") -> tuple[int, int]:
@@ -127,8 +127,8 @@ def best_bounds(n: int, r: int, d: int, metric: str = "ulam") -> tuple[int, int]
     >>> best_bounds(5, 1, 2)
     (24, 24)
     """
-    metric = match_name(metric, METRICS, "metric")
-    low, high = best_of(all_bounds(*check_sizes(n, r, d, metric), metric), metric)
+    n, r, d, metric = check_sizes(n, r, d, metric)
+    low, high = best_of(all_bounds(n, r, d, metric), metric)
     return int(low.value), int(high.value)
 
 
@@ -156,8 +156,7 @@ def rate_against_distance(
     >>> [round(p.bits_per_cell, 3) for p in rate_against_distance(9, 3) if p.name == "steiner"]
     [0.509]
     """
-    metric = match_name(metric, METRICS, "metric")
-    n, r, _ = check_sizes(n, r, 1 if d is None else d, metric)
+    n, r, _, metric = check_sizes(n, r, 1 if d is None else d, metric)
     last = d or min(32, max(1, largest_distance(n, r, metric)))
     if last > _MOST_DISTANCES:
         raise InputError(f"d = {last} takes minutes. Use d = {_MOST_DISTANCES} or less.")

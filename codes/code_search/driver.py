@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rankflash.codes.bounds.constructions import built_codes
 from rankflash.codes.bounds.formulas import largest_distance
 from rankflash.codes.bounds.report import latex_lines, short_text
-from rankflash.codes.bounds.table import METRICS, best_bounds, check_sizes
+from rankflash.codes.bounds.table import best_bounds, check_sizes
 from rankflash.codes.code import Code
 from rankflash.codes.code_search.exact import MAX_CANDIDATES, ExactSearch
 from rankflash.codes.code_search.orbits import orbit_rounds, word_rounds
@@ -20,7 +20,7 @@ from rankflash.codes.families.codebook import ListedCode
 from rankflash.codes.parameters import regular
 from rankflash.codes.representations import sorted_ranks
 from rankflash.codes.space import can_list, keep_greedily, list_space
-from rankflash.support.inputs.errors import InputError, match_name
+from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.keys import Count, Key, Positive
 from rankflash.support.numeric.arrays import Ints
 from rankflash.support.random.stream import Stream
@@ -87,8 +87,7 @@ class CodeSearch:
 
     def __init__(self, n: int, r: int, d: int, metric: str = "ulam", seed: int = 0) -> None:
         self._started = time.monotonic()
-        self.metric = metric = match_name(metric, METRICS, "metric")
-        self.n, self.r, self.d = n, r, d = check_sizes(n, r, d, metric)
+        self.n, self.r, self.d, self.metric = n, r, d, metric = check_sizes(n, r, d, metric)
         if n == r:
             raise InputError(f"r = {r} leaves one rank, which stores nothing. Use a smaller r.")
         if d > (farthest := largest_distance(n, r, metric)):

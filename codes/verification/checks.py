@@ -65,19 +65,17 @@ def verify(
     kind: Loss = "deletions" if deletions else "erasures"
     lost = Key(kind, Count).check(deletions or erasures)
     law = ErasureLaw(lost, kind=kind, is_nominal=True) if lost else None
-    own = _guarantee(chosen := code.decoder(decoder))
+    chosen = code.decoder(decoder)
     further = _further_claim(chosen.facing(law) if law else chosen, radius, metric, law, burst)
     verdict = Verdict(
-        family=code.registered_as,
-        n=code.n,
-        ranks=code.m,
+        code=f"{code.registered_as}, {code.n} cells in {code.m} ranks",
         size=code.size,
         bits_per_cell=code.bits_per_cell,
         metric=code.metric,
         distance=int(max(code.distance, distance or 0)),
         decoder=chosen.name,
         corrects=int(chosen.corrects),
-        corrects_slips=own.radius if own.metric == SLIPS else None,
+        radius=further.radius if further else None,
     )
     trial = Trial(code, verdict, Stream("verify", seed), samples)
     # The compiled kernels trust their input, so malformed words must not reach them.
@@ -85,11 +83,11 @@ def verify(
         verdict.witnesses.append(fault)
         return verdict
     trial.check_distance(_guarantee(code.decoder()))
-    verdict.reads, verdict.decoder_exhaustive = check_claim(trial, "corrects", own)
+    verdict.decoder_exhaustive = check_claim(trial, "corrects", _guarantee(chosen))
     if further:
-        verdict.radius_metric, verdict.radius = further.metric, further.radius
-        verdict.radius_reads, verdict.radius_exhaustive = check_claim(trial, "radius", further)
-    try_half_the_distance(trial, chosen)
+        check_claim(trial, "radius", further)
+    else:
+        try_half_the_distance(trial, chosen)
     if code.reads_state:
         check_cost(trial)
     return verdict

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rankflash.codes.decoder import Decoded, Decoder
+from rankflash.codes.decoder import PYTHON_NANOSECONDS, Decoded, Decoder
 from rankflash.codes.enumeration import count_words
 from rankflash.codes.erasures import Erased, ErasureLaw
 from rankflash.codes.metrics import distances_from
+from rankflash.codes.readout import BySorting
 from rankflash.codes.space import all_words
 from rankflash.support.numeric.arrays import Flags, Ints
 
@@ -24,6 +25,8 @@ SLIPS = "slips"
 """In place of a metric: cells that are each read one level off."""
 Depths = NDArray[Any]
 
+_CHECK_NANOSECONDS = 3 * 10**9  # estimated and never timed, so that a verdict repeats
+_CELL_NANOSECONDS = 50
 _MOST_CELLS_MOVED = 10_000_000
 _BLENDS = 32
 
@@ -73,6 +76,23 @@ class Claim:
         text += f", in bursts of {self.burst}" * (self.burst > 1)
         return f"{text}, and {self.law.count} {self.law.kind[:-1]}(s)" if self.law else text
 
+    def affordable_reads(self, are_listed: bool = False) -> int:
+        """Return how many reads, random or else listed, are made and decoded in a few seconds."""
+        cost = self.decoder.nanoseconds
+        making = _CELL_NANOSECONDS * self.decoder.code.n * self.decoder.trials
+        if are_listed:  # plain Python takes far less than its allowance on words so short
+            cost //= 20 if cost == PYTHON_NANOSECONDS else 1
+            return _CHECK_NANOSECONDS // (cost + making)
+        slowdown = 1 + self.radius // 20 if self.metric == "kendall" else 1
+        return max(200, min(_CHECK_NANOSECONDS // 2 // (cost + 4 * making), 100_000) // slowdown)
+
+    def describe(self, word: Ints, read: Depths) -> str:
+        """Return one read of a word, as a witness shows it."""
+        if reads_thresholds(self.decoder):
+            return f"as the ranks {read.tolist()}"
+        (size,) = self.sizes(word, read[None])
+        return f"in the order {order_of(read).tolist()}, at {self.metric} distance {size}"
+
     def decode(self, stored: Ints, reads: Depths, erased: Erased | None = None) -> Decoded:
         """Decode a read of each word. A decoder of levels gets those of the ranks as read."""
         code, order, levels = self.decoder.code, None, None
@@ -93,10 +113,10 @@ class Claim:
             reads = np.sort(word)[places_of(reads)]
         return distances_from(word, reads, self.metric)
 
-    def every_read(self, word: Ints, most: int, by_rank: bool = False) -> Depths | None:
+    def every_read(self, word: Ints, most: int) -> Depths | None:
         """Return every read of a sorted word, in any order within its ranks; None past `most`.
 
-        With `by_rank`, one order stands for all that give each cell the same rank.
+        For a decoder that sorts the cells into ranks, orders that give the same ranks count once.
         """
         if self.metric == SLIPS:
             slips = _every_slip(word.size, self.radius, most)
@@ -105,7 +125,8 @@ class Claim:
             return None
         # Each stored rank lands at some depths, which are dealt to its cells in every way. The
         # landings that repeat depths at the same places are dealt alike.
-        n, reads = word.size, []
+        n, reads, is_sorted = word.size, [], isinstance(self.decoder.code.rank_rule, BySorting)
+        by_rank = is_sorted and self.decoder.reads == "ranks" and not self.law
         landings = np.unique((word if by_rank else np.arange(n))[order_of(sequences)], axis=0)
         is_new = np.diff(landings + n * word.astype(np.int64), prepend=-1) > 0
         firsts = np.maximum.accumulate(np.arange(n, dtype=np.int16) * is_new, axis=1)
@@ -143,7 +164,7 @@ class Claim:
         return np.frombuffer(b"".join(found), np.int16).reshape(-1, n)
 
     def random_reads(self, stored: Ints, is_hit: Flags, rng: np.random.Generator) -> Depths:
-        """Return a read of each word. A metric that counts cells moves those that are hit."""
+        """Return a read of each word. Translocations and misread levels befall the cells hit."""
         (words, n), m, radius = stored.shape, self.decoder.code.m, self.radius
         depths = stored + (noise := rng.random((words, n)))
         match self.metric, reads_thresholds(self.decoder):
@@ -167,11 +188,12 @@ class Claim:
                     j = rng.integers(-(n // 2), n + n // 2, (words, 1)).clip(0, n - self.burst)
                     depths = _moved(depths, i, j, self.burst)
             case "hamming", False:
-                # Sorted by depth and turned half round, few of the hit cells keep their rank.
-                cells, hits = order_of(np.where(is_hit, depths, m)), is_hit.sum(axis=1)[:, None]
-                row, k = np.nonzero(np.arange(n) < hits)
-                givers = cells[row, (k + hits[row, 0] // 2) % hits[row, 0]]
-                depths[row, cells[row, k]] = depths[row, givers]
+                # The cells come from the ranks in turn, since a cycle within one changes nothing.
+                priority = np.take_along_axis(rng.random((words, m)), stored, axis=1)
+                is_hit = places_of(places_of(depths) % (n // m) + priority) < radius
+                cells = order_of(np.where(is_hit, depths, m))[:, :radius]
+                takers = np.roll(cells, cells.shape[1] // 2, axis=1)
+                np.put_along_axis(depths, takers, np.take_along_axis(depths, cells, axis=1), axis=1)
             case "kendall", False:
                 seen, rows = np.sort(stored), np.arange(words)
                 for _ in range(min(radius, n * n // 2)):  # each swaps two cells that were in order

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import bdtrc
 
 from rankflash.codes.space import all_words
-from rankflash.codes.verification.reads import order_of
-from rankflash.codes.verification.words import BATCH_CELLS, Trial, Words, as_text, records
+from rankflash.codes.verification.words import BATCH_CELLS, Trial, Words, records
 from rankflash.support.inputs.errors import match_name
 from rankflash.support.numeric.arrays import Floats, Ints
 
@@ -43,30 +42,28 @@ def rises(old: Ints, new: Ints, programming: str) -> NDArray[np.int64]:
 
 def check_cost(trial: Trial) -> None:
     """Write over the code's own words, and enter in the verdict how that meets its `cost`."""
-    code, verdict, first = trial.code, trial.verdict, None
-    verdict.cost = None if code.cost is None else int(code.cost)
-    verdict.over_cost_share = share = float(code.over_cost_share)
-    verdict.cost_exhaustive = trial.listed is not None
-    writes = _sampled_writes(trial) if trial.listed is None else _every_write(trial, trial.listed)
-    for old, levels, new in writes:
+    code, verdict, listed, first = trial.code, trial.verdict, trial.listed, None
+    verdict.cost, share = None if code.cost is None else int(code.cost), code.over_cost_share
+    writes, excesses = 0, 0
+    batches = _sampled_writes(trial) if listed is None else _every_write(trial, listed)
+    for old, levels, new in batches:
         gaps = rises(old, new["ranks"], getattr(code, "programming", "push-up"))
         over = np.flatnonzero(gaps > (code.m if code.cost is None else code.cost))
-        verdict.writes += gaps.size
+        writes, excesses = writes + gaps.size, excesses + over.size
         verdict.found_cost = max(verdict.found_cost or 0, int(gaps.max()))
-        verdict.writes_over_cost += over.size
         for row in over[: first is None]:
+            (ranks, token), order = new[row], np.argsort(-levels[row], kind="stable")
             first = (
-                f"Over the ranks {as_text(old[row])}, in the order "
-                f"{as_text(order_of(-levels[row]))}, message {trial.message(new['token'][row])} is "
-                f"written as {as_text(new['ranks'][row])}. That raises the top level by "
-                f"{gaps[row]} gaps, and the code's cost is {code.cost}."
+                f"Over the ranks {old[row].tolist()}, in the order {order.tolist()}, message "
+                f"{trial.message(token)} is written as {ranks.tolist()}. That raises the top level "
+                f"by {gaps[row]} gaps, and the code's cost is {code.cost}."
             )
-    tried = f"{verdict.writes_over_cost:,} of {verdict.writes:,} writes exceed the cost"
+    tried = f"{excesses:,} of {writes:,} writes exceed the cost"
     tried += f", where a share of {share:g} may" if share else ""
     claim = "none" if code.cost is None else f"{code.cost} gap(s) a write on the top level"
     verdict.checks["cost claimed"] = claim
-    verdict.report("cost found", verdict.found_cost, verdict.cost_exhaustive, tried)
-    if first and bdtrc(verdict.writes_over_cost - 1, verdict.writes, share) < _FALSE_ALARM:
+    verdict.report("cost found", verdict.found_cost, listed is not None, tried)
+    if first and bdtrc(excesses - 1, writes, share) < _FALSE_ALARM:
         verdict.witnesses.append(f"{tried}. {first}")
 
 

@@ -1,7 +1,7 @@
 """The codewords under test, and two checks of them: that they are well formed, and far apart."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,6 @@ from rankflash.support.inputs.numbers import integer_text
 from rankflash.support.numeric.arrays import MAX_CELLS, Floats, Ints
 from rankflash.support.random.stream import Stream
 
-CHECK_NANOSECONDS = 3 * 10**9  # estimated and never timed, so that a verdict repeats
-CELL_NANOSECONDS = 50
 BATCH_CELLS = 200_000
 _BATCH_NANOSECONDS = 5 * 10**7
 _MOST_WORDS = 20_000
@@ -37,11 +35,6 @@ def records(ranks: Any, tokens: Any) -> Words:
     return np.hstack([ranks, tokens]).astype(np.int16, order="C").view(fields).ravel()
 
 
-def as_text(numbers: Iterable[object]) -> str:
-    """Return numbers as a witness shows them, such as [0 1 2]."""
-    return f"[{' '.join(map(str, numbers))}]"
-
-
 class Trial:
     """A code under test, and the `verdict` in which each check enters what it finds."""
 
@@ -50,7 +43,8 @@ class Trial:
         self.listed = self._every_word()
         """Every codeword, if they are few."""
         self.closest: Words | None = None
-        """The closest two words of different messages that have been compared."""
+        """The closest two words of different messages, among the `_pairs` compared."""
+        self._pairs = 0
 
     def _every_word(self) -> Words | None:
         """A rewrite code writes each message on erased cells, and over every order of the cells."""
@@ -81,12 +75,6 @@ class Trial:
         """Return every digit of a token's message."""
         return integer_text(self.code.message_of(token))
 
-    def reads_for(self, claim: Claim) -> int:
-        """Return the `samples` asked for, or the random reads that take a second or two."""
-        cost = claim.decoder.nanoseconds + 4 * CELL_NANOSECONDS * self.code.n * claim.decoder.trials
-        slowdown = 1 + claim.radius // 20 if claim.metric == "kendall" else 1
-        return self.samples or max(200, min(CHECK_NANOSECONDS // 2 // cost, 100_000) // slowdown)
-
     def encoder_fault(self) -> str | None:
         """Return a witness if a word is malformed, or drawn under another message than its own."""
         code = self.code
@@ -94,12 +82,12 @@ class Trial:
         for ranks in (sample if self.listed is None else self.listed)["ranks"]:
             in_range = ranks.shape == (code.n,) and 0 <= ranks.min() <= ranks.max() < code.m
             if not in_range or code.multiplicities not in (None, tuple(np.bincount(ranks))):
-                return f"The word {as_text(ranks)} does not have the code's cells in each rank."
+                return f"The word {ranks.tolist()} does not have the code's cells in each rank."
         for ranks, token in sample:
             message = code.message_of(token)
             if not 0 <= message < code.size or not np.array_equal(code.codeword(message), ranks):
                 return (
-                    f"The word {as_text(ranks)} is drawn as message {self.message(token)}, "
+                    f"The word {ranks.tolist()} is drawn as message {self.message(token)}, "
                     "but that message is not encoded to it."
                 )
         return None
@@ -112,19 +100,19 @@ class Trial:
         code, verdict, words = self.code, self.verdict, self.listed
         if isinstance(code, Codebook):  # its pairs were compared as it was built, however many
             words = self.encoded(closest_pair(code.words, code.metric)[1:])
-            verdict.pairs = math.comb(code.size, 2) - 1
+            self._pairs = math.comb(code.size, 2) - 1
         verdict.distance_exhaustive = words is not None and self._compare(words)
         if not verdict.distance_exhaustive:
             self._compare_likely_pairs(own)
-        found, pairs = verdict.found_distance, f"{verdict.pairs:,} pairs"
+        found, pairs = verdict.found_distance, f"{self._pairs:,} pairs"
         pairs += "" if verdict.distance_exhaustive else "; closer ones may exist"
         verdict.report("distance found", found, verdict.distance_exhaustive, pairs)
         if self.closest is not None and found in range(verdict.distance):
             (a, first), (b, second) = self.closest
             verdict.witnesses.append(
                 f"Messages {self.message(first)} and {self.message(second)} are at distance "
-                f"{found}, short of {verdict.distance}. Their ranks are {as_text(a)} and "
-                f"{as_text(b)}."
+                f"{found}, short of {verdict.distance}. Their ranks are {a.tolist()} and "
+                f"{b.tolist()}."
             )
 
     def _compare(self, words: Words) -> bool:
@@ -137,7 +125,7 @@ class Trial:
                 return False
             if (rivals := first + np.flatnonzero(messages[first:] != messages[first])).size:
                 distances = distances_from(ranks[first], ranks.take(rivals, 0), self.code.metric)
-                verdict.pairs += rivals.size
+                self._pairs += rivals.size
                 if verdict.found_distance is None or distances.min() < verdict.found_distance:
                     verdict.found_distance = int(distances.min())
                     self.closest = words[[first, rivals[distances.argmin()]]]
@@ -157,7 +145,8 @@ class Trial:
             if messages := list(map(code.message_of, others)):
                 self._compare(np.hstack([word, self.encoded(messages)]))
 
-        reads = max(8, min(self.reads_for(own) // (10 * _CENTRES), 25 * BATCH_CELLS // n))
+        reads = (self.samples or own.affordable_reads()) // (10 * _CENTRES)
+        reads = max(8, min(reads, 25 * BATCH_CELLS // n))
         errors = np.geomspace(min(own.radius + 1, n), n, reads)[:, None]
         for centre in [0, code.size - 1, *(stream.below(code.size) for _ in range(_CENTRES - 2))]:
             # These messages differ from the centre in their last digits, or in one bit.

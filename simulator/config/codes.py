@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from rankflash.codes.families.bch import MAX_T, BchCells
+from rankflash.codes.parameters import warning_if_unprotected
 from rankflash.codes.registry import DECODERS, FAMILIES
-from rankflash.codes.strength import warning_if_unprotected
 from rankflash.simulator.config.component import Component
 from rankflash.simulator.plugins.checks import require_one_decoder
 from rankflash.simulator.plugins.fingerprint import Extension, extension_of

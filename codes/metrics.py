@@ -119,7 +119,7 @@ def distances_from(word: ArrayLike, words: ArrayLike, metric: str) -> NDArray[np
 @kernel
 def batch_distances(word: Ints, words: Ints, m: int, metric: int) -> NDArray[np.int32]:
     """Do `distances_from` within a kernel, for `m` ranks and a `metric_number`."""
-    distances, order = np.empty(len(words), np.int32), cells_by_rank(word, m)
+    distances, order = np.empty(len(words), np.int32), sort_cells(word, m)[0]
     seen, scratch = np.empty(word.size, np.int16), np.empty(max(word.size, m) + 1, np.int32)
     for row in range(len(words)):
         if metric in (HAMMING, CHEBYSHEV):
@@ -139,14 +139,14 @@ def batch_distances(word: Ints, words: Ints, m: int, metric: int) -> NDArray[np.
 
 
 @kernel
-def cells_by_rank(word: Ints, m: int) -> NDArray[np.int64]:
-    """Do `to_order` within a kernel, for `m` ranks."""
-    order, positions = np.empty(word.size, np.int64), np.empty(m + 1, np.int32)
+def sort_cells(word: Ints, m: int) -> NDArray[np.int64]:
+    """Return two rows: `to_order` of a word with `m` ranks, and each cell's place in that order."""
+    rows, positions = np.empty((2, word.size), np.int64), np.empty(m + 1, np.int32)
     _first_positions(word, m, positions)
-    for cell in range(word.size):
-        order[positions[word[cell]]] = cell
-        positions[word[cell]] += 1
-    return order
+    for cell, rank in enumerate(word):
+        rows[0, positions[rank]], rows[1, cell] = cell, positions[rank]
+        positions[rank] += 1
+    return rows
 
 
 @inlined

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rankflash.codes.code import Code
 from rankflash.codes.enumeration import count_words
-from rankflash.codes.metrics import DISTANCES, cells_by_rank, distances_from
+from rankflash.codes.metrics import DISTANCES, distances_from, sort_cells
 from rankflash.codes.parameters import regular
 from rankflash.codes.representations import Word, sorted_ranks, to_ranks
 from rankflash.support.inputs.errors import InputError, match_name
@@ -140,7 +140,7 @@ def keep_greedily(space: Space) -> Flags:
     kept = np.ones(len(space.words), np.bool_)
     for number in range(len(kept)):
         if kept[number]:
-            order = cells_by_rank(space.words[number], space.m)
+            order = sort_cells(space.words[number], space.m)[0]
             for row in range(1, len(space.ball)):
                 kept[number_of(space, space.ball, row, order)] = False
     return kept
@@ -174,12 +174,10 @@ def distance_spectrum(code: Code, metric: str | None = None) -> dict[int, float]
     {3: 4.0, 6: 1.0}
     """
     metric = match_name(metric or code.metric, [*DISTANCES, "euclidean"], "metric")
-    if code.reads_state:
-        raise InputError("a rewrite code has many words for each message. Pass another code.")
-    if code.size > (most := math.isqrt(_MOST_CELLS_PAIRED // code.n)):
+    if code.size > (most := math.isqrt(_MOST_CELLS_PAIRED // code.n)) or code.reads_state:
         raise InputError(
-            f"the spectrum compares all pairs of words, and takes up to {most:,} of this length. "
-            "Pass a smaller code."
+            "the spectrum compares all pairs of words. Pass a code that does not rewrite, or a "
+            f"smaller code: of up to {most:,} words at this length."
         )
     words = code.encode_batch(range(code.size)).astype(np.int16)
     pairs: Counter[int] = Counter()

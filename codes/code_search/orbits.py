@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.random import Generator
 
 from rankflash.codes.code_search.tabu import Group, TabuSearch, leaders_of_codes
 from rankflash.codes.space import Space
@@ -18,16 +19,16 @@ _MOST_LEADERS_KEPT = 30_000_000
 _PATIENCE = 4  # runs without a gain, before a promising group is left
 
 
-def word_rounds(space: Space, start: Ints, rng: np.random.Generator) -> Iterator[Ints]:
+def word_rounds(space: Space, start: Ints, rng: Generator) -> Iterator[Ints]:
     """Yield the largest code so far after each round of a search from `start`, word by word."""
     count, n = space.words.shape
-    search = TabuSearch(space, trivial_group(n), np.arange(count, dtype=np.int32), start)
+    search = TabuSearch(space, np.arange(n + 2)[None], np.arange(count, dtype=np.int32), start)
     while True:
         search.run(max(_STEPS_PER_ROUND // 4, 25 * count), rng)  # a round also scans the space
         yield (start := search.words if search.size > len(start) else start)
 
 
-def orbit_rounds(space: Space, rng: np.random.Generator) -> Iterator[tuple[Ints, str]]:
+def orbit_rounds(space: Space, rng: Generator) -> Iterator[tuple[Ints, str]]:
     """Yield the largest code so far after each round, and a note that gives its group's order."""
     best, order, steps_left = space.words[:1], 1, _STEPS_PER_ROUND
     for steps, search in _search_groups(space, rng):
@@ -39,15 +40,13 @@ def orbit_rounds(space: Space, rng: np.random.Generator) -> Iterator[tuple[Ints,
             steps_left += _STEPS_PER_ROUND
 
 
-def _search_groups(
-    space: Space, rng: np.random.Generator
-) -> Iterator[tuple[int, TabuSearch | None]]:
+def _search_groups(space: Space, rng: Generator) -> Iterator[tuple[int, TabuSearch | None]]:
     """Draw groups, each by enlarging an earlier one, and search the unions of their orbits.
 
     Yield the steps that each piece of work took, and the search that it advanced.
     """
     count, n = space.words.shape
-    identity, room = trivial_group(n), _MOST_LEADERS_KEPT
+    identity, room = np.arange(n + 2)[None], _MOST_LEADERS_KEPT
     known = [(identity, identity[:0], np.arange(count, dtype=np.int32))]
     draws: Counter[bytes] = Counter()
     kept: set[tuple[bytes, int]] = set()
@@ -86,14 +85,7 @@ def _search_groups(
         sizes[key] = max(search.size, sizes.get(key, 0))
 
 
-def trivial_group(n: int) -> Group:
-    """Return the group that holds the identity alone."""
-    return np.arange(n + 2)[None]
-
-
-def larger_group(
-    group: Group, generators: Group, rng: np.random.Generator
-) -> tuple[Group, Group] | None:
+def larger_group(group: Group, generators: Group, rng: Generator) -> tuple[Group, Group] | None:
     """Return a random group that has `group` as a normal subgroup, and its generators.
 
     Steps of this kind reach every solvable group, and no step gives all permutations, as two
@@ -116,7 +108,7 @@ def larger_group(
 
 
 def _conjugator(
-    before: list[list[int]], after: list[list[int]], rng: np.random.Generator
+    before: list[list[int]], after: list[list[int]], rng: Generator
 ) -> list[int] | None:
     """Return a random permutation h with h(before[x][k]) = after[h(x)][k], if there is one."""
     n = len(before)

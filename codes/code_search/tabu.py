@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rankflash.codes.metrics import cells_by_rank
+from rankflash.codes.metrics import sort_cells
 from rankflash.codes.representations import Word
 from rankflash.codes.space import Numbers, Space, number_of
 from rankflash.support.numeric.arrays import Flags, Ints
@@ -27,7 +27,7 @@ _IN_CODE = 2**31 - 1
 
 
 class _Graph(NamedTuple):
-    """The orbits, each joined to those that hold a word too close to one of its own."""
+    """The orbits, each joined to those that hold a word too close to its own, and a code."""
 
     space: Space
     leaders: Numbers
@@ -41,6 +41,9 @@ class _Graph(NamedTuple):
     cache: Numbers
     """Rows of an orbit, the number of its neighbours, and those."""
     marks: Flags
+    gains: Numbers
+    barred_until: Numbers
+    best: Flags
 
 
 class TabuSearch:
@@ -60,39 +63,38 @@ class TabuSearch:
         count, width = len(leaders), min(len(leaders), len(ball)) + 3
         cache = np.empty((max(1, min(count, _CACHED_NEIGHBOURS // width)), width), np.int32)
         cache[:, 0], marks = -1, np.zeros(count + 1, np.bool_)
-        self._graph = _Graph(space, leaders, sizes, orbit_of, *probes, cache, marks)
-        self._best = np.zeros(count, np.bool_)
-        self._state = sizes.copy(), np.zeros(count, np.int32), self._best
+        state = sizes.copy(), np.zeros(count, np.int32), np.zeros(count, np.bool_)
+        self._graph = _Graph(space, leaders, sizes, orbit_of, *probes, cache, marks, *state)
         self._start = orbit_of[[number_of(space, start, k, group[0]) for k in range(len(start))]]
         self.group, self.size = group, 0
 
     @property
     def words(self) -> Ints:
         """The largest code so far, which has `size` words."""
-        return self._graph.space.words[np.append(self._best, False)[self._graph.orbit_of]]
+        return self._graph.space.words[np.append(self._graph.best, False)[self._graph.orbit_of]]
 
     def run(self, steps: int, rng: np.random.Generator) -> None:
         """Make moves for about so many steps."""
         start, self._start = self._start, self._start[:0]
-        self.size = _search(self._graph, *self._state, start, steps, rng)
+        self.size = _search(self._graph, start, steps, rng)
 
 
 @kernel
 def leaders_of_codes(space: Space, group: Group, candidates: Numbers) -> Numbers:
     """Return the candidates that lead an orbit in which no two words are too close."""
-    kept, count = np.empty_like(candidates), 0
-    images, positions = np.empty(len(group), np.int64), np.empty(space.words.shape[1], np.int64)
+    kept, count, images = np.empty_like(candidates), 0, np.empty(len(group), np.int64)
     for word in candidates:
         # The last symmetries are the likeliest to fail, since the candidates passed the first.
         fits, k = True, len(group) - 1
         while fits and k > 0:
             images[k] = _image(space, word, group[k])
             fits, k = images[k] >= word, k - 1
-        if fits:
-            _fill_positions(space.words, word, positions)
-        k = len(group) - 1
+        if not fits:
+            continue
+        # Relabelled by their places, the word's cells make it the first word.
+        places, k = sort_cells(space.words[word], space.m)[1], len(group) - 1
         while fits and k > 0:
-            near = space.close[number_of(space, space.words, images[k], positions)]
+            near = space.close[number_of(space, space.words, images[k], places)]
             fits, k = images[k] == word or not near, k - 1
         kept[count], count = word, count + fits
     return kept[:count].copy()
@@ -103,16 +105,6 @@ def _image(space: Space, word: int, symmetry: Word) -> int:
     image = number_of(space, space.words, word, symmetry)
     # Reversing the ranks reverses the lexicographic order.
     return image if symmetry[-2] < symmetry[-1] else len(space.words) - 1 - image
-
-
-@inlined
-def _fill_positions(words: Ints, row: int, positions: Word) -> None:
-    """Fill in each cell's position in the order: the relabelling that makes this the first word."""
-    for cell in range(positions.size):
-        ahead = 0
-        for other in range(positions.size):
-            ahead += words[row, other] < words[row, cell] + (other < cell)
-        positions[cell] = ahead
 
 
 @kernel
@@ -127,17 +119,10 @@ def _orbits(space: Space, group: Group, leaders: Numbers) -> tuple[Numbers, Numb
 
 
 @kernel
-def _search(
-    graph: _Graph,
-    gains: Numbers,
-    barred_until: Numbers,
-    best: Flags,
-    start: Numbers,
-    steps: int,
-    rng: np.random.Generator,
-) -> int:
+def _search(graph: _Graph, start: Numbers, steps: int, rng: np.random.Generator) -> int:
     """Make moves, keep the largest code in `best`, and return its size."""
-    sizes, count, size, record, held = graph.sizes, gains.size, 0, 0, 0
+    sizes, gains, barred_until, best = graph.sizes, graph.gains, graph.barred_until, graph.best
+    count, size, record, held = gains.size, 0, 0, 0
     for orbit in range(count):
         in_code = barred_until[orbit] == _IN_CODE
         barred_until[orbit] *= in_code
@@ -189,10 +174,8 @@ def _neighbours(graph: _Graph, orbit: int) -> tuple[Numbers, int]:
     row = graph.cache[orbit % len(graph.cache)]
     if row[0] == orbit:
         return row[2 : row[1]], 2 * row[1]
-    leader, by_members = graph.leaders[orbit], graph.probe_orbits.size > 0
-    cells = cells_by_rank(space.words[leader], space.m)
-    if by_members:
-        _fill_positions(space.words, leader, cells)
+    by_members = graph.probe_orbits.size > 0
+    cells = sort_cells(space.words[graph.leaders[orbit]], space.m)[int(by_members)]
     close, orbit_of, probe_orbits = space.close, graph.orbit_of, graph.probe_orbits
     stop, marks[orbit], marks[-1] = 2, True, True
     for k in range(len(probes)):

@@ -224,8 +224,6 @@ class Code(StrengthChoice):
             raise InputError(f"the decoder {chosen.name!r} reads levels. Pass levels=.")
         else:
             read = as_order_rows("orders", orders, self.n)
-        if not len(read):
-            return []
         flags = np.zeros(read.shape, np.bool_) if erased is None else np.asarray(erased)
         if flags.shape != read.shape or flags.dtype != np.bool_:
             raise InputError(f"erased needs True or False for each of the {self.n} cells.")

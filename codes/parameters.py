@@ -91,8 +91,7 @@ def nearest_shapes(n: int, r: int, d: int, works: Callable[[int, int, int], bool
     if not WANTS_ADVICE.get():
         return ""
     fixes = []
-    weaker = bisect_left(range(1, d), True, key=lambda k: not works(n, r, k))
-    if weaker:
+    if weaker := bisect_left(range(1, d), True, key=lambda k: not works(n, r, k)):
         fixes.append(f"d to {weaker}")
     if sizes := nearest(r, (k for k in divisors(n)[:-1] if works(n, k, d)), 2):
         fixes.append(f"r to {either(sizes)}")

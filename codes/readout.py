@@ -112,19 +112,14 @@ class Readout:
 
     def view(self, reads: Reads) -> Any:
         """Return what a decoder that `reads` this is given: an array, or `Likelihoods`."""
-        if reads == "levels":
-            assert self.levels is not None
-            return self.levels
-        if self._likelihoods and reads.endswith("likelihoods"):
-            return self._likelihoods
-        if reads == "likelihoods":
-            return self._likelihoods_of_levels()
-        if reads == "order-likelihoods":
-            n, table = self.order.shape[1], self._table
-            if table is None:
-                table = _nominal_table((np.arange(n) + 0.5) * self._m / n - 0.5, self._m)
-            return Likelihoods(positions_in(self.order), table, is_by_position=True)
-        return self.order if reads == "order" else self.ranks
+        if not reads.endswith("likelihoods"):
+            return getattr(self, "ranks" if reads == "thresholds" else reads)
+        if self._likelihoods or reads == "likelihoods":
+            return self._likelihoods or self._likelihoods_of_levels()
+        n, table = self.order.shape[1], self._table
+        if table is None:
+            table = _nominal_table((np.arange(n) + 0.5) * self._m / n - 0.5, self._m)
+        return Likelihoods(positions_in(self.order), table, is_by_position=True)
 
     def _likelihoods_of_levels(self) -> Likelihoods:
         if self._bins is not None and self._table is not None:

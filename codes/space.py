@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankflash.codes.code import Code
-from rankflash.codes.enumeration import count_words
 from rankflash.codes.metrics import DISTANCES, distances_from, sort_cells
 from rankflash.codes.parameters import regular
-from rankflash.codes.representations import Word, sorted_ranks, to_ranks
+from rankflash.codes.representations import Word, count_words, sorted_ranks, to_ranks
 from rankflash.support.inputs.errors import InputError, match_name
 from rankflash.support.inputs.keys import CellCount, Key
 from rankflash.support.numeric.arrays import Flags, Ints

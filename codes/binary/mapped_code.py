@@ -12,9 +12,8 @@ from rankflash.codes.binary.gray_maps import MapChoice
 from rankflash.codes.binary.mapping import MAX_BITS, Layout, Mapping, Rounding, bit_ratios
 from rankflash.codes.code import Code
 from rankflash.codes.decoder import Decoded
-from rankflash.codes.enumeration import count_words, index_of, word_at
 from rankflash.codes.readout import ByThresholds, Likelihoods, Readout, positions_in
-from rankflash.codes.representations import Word, sorted_ranks
+from rankflash.codes.representations import Word, count_words, index_of, sorted_ranks, word_at
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.numeric.arrays import Flags, Floats, Ints
 from rankflash.support.numeric.jit import kernel

@@ -38,20 +38,20 @@ def capacity(rho: float, delta: float) -> Capacity:
     return Capacity(hamming, max(0.0, (1 - 2 * rho) * (1 - delta)), hamming)
 
 
-def exponents(n: int, r: int, d: int) -> tuple[float, float]:
-    """Return the rho and delta that one code stands for."""
-    return math.log(r) / math.log(max(n, 2)), d / n
+def limiting_rates(n: int, r: int, d: int) -> dict[tuple[str, str, str], float]:
+    """Return the capacities, and the rate of each construction that reaches `d`.
 
-
-def construction_rates(n: int, r: int, d: int) -> dict[str, float]:
-    """Return the limiting rate of each construction that reaches `d`, at these exponents."""
-    rho, _ = exponents(n, r, d)
+    They are taken at the rho and delta that this one code stands for.
+    """
+    rho = math.log(r) / math.log(max(n, 2))
     shares = {"interleaved": 1 - r * d / n} if r * d <= n else {}
     if d <= r:
         stages = (n // r).bit_length() - 1
         shares |= {"grouping": 1 / d, "hamming-interleaved": 0.5}
         shares["hamming-recursive"] = 1 - 2.0**-stages
-    return {name: share * (1 - rho) for name, share in shares.items()}
+    sides = ("hamming", "exact"), ("ulam", "lower"), ("ulam", "upper")
+    rates = {(*side, "capacity"): x for side, x in zip(sides, capacity(rho, d / n), strict=True)}
+    return rates | {("ulam", "rate", name): share * (1 - rho) for name, share in shares.items()}
 
 
 def estimate_of_count(n: int, r: int, d: int, law: str, factors: int = 0) -> Decimal | None:

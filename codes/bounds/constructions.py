@@ -56,8 +56,7 @@ def built_codes(n: int, r: int, d: int, metric: str) -> list[Code]:
         for family in (f for f in FAMILIES.built_in if "d" in keys_of(FAMILIES[f])):
             with suppress(InputError):
                 code = FAMILIES.build(family, {"n": n, "r": r, "d": d})
-                if proven_distance(code, metric) < d:
-                    needed = (d - 1) * _change_per_error(code, metric) + 1
+                if code.distance < (needed := (d - 1) * _change_per_error(code, metric) + 1):
                     code = FAMILIES.build(family, {"n": n, "r": r, "d": needed})
                 if proven_distance(code, metric) >= d and code.r == r:
                     codes.append(code)

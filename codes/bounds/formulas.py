@@ -12,7 +12,7 @@ from math import comb, factorial, perm, prod
 
 import numpy as np
 
-from rankflash.codes.enumeration import count_words
+from rankflash.codes.representations import count_words
 from rankflash.codes.space import greedy_is_feasible, sphere_sizes
 
 Formulas = dict[str, Callable[[int, int, int], int | Decimal | None]]

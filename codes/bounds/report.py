@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import chain, groupby, islice, zip_longest
 
-from rankflash.codes.bounds.asymptotics import capacity, construction_rates, exponents
+from rankflash.codes.bounds.asymptotics import limiting_rates
 from rankflash.codes.bounds.constructions import LARGEST_BUILT_DISTANCE, built_codes
 from rankflash.codes.bounds.formulas import space_size
 from rankflash.codes.bounds.table import FORMULAS, METRICS, Bound, all_bounds, best_of
@@ -50,15 +50,14 @@ def table_lines(n: int, r: int, d: int | None, metric: str | None = None) -> Ite
         yield from _aligned([*_best_bounds(n, chain(few, columns), metrics)], labels=1)
         yield "\nAdd --d to see every bound at one distance."
     else:
-        sizes = _every_bound(n, few, metrics, digits=12 if d is None else 40)
-        rates = [] if metric else [[], *_rates(n, r, [rows[0].d for rows in few])]
-        yield from _aligned([*sizes, *rates], labels=3)
+        table = [*_every_bound(n, few, metrics, digits=12 if d is None else 40), []]
+        rates = [limiting_rates(n, r, rows[0].d) for rows in few]
+        for key in () if metric else rates[0]:
+            table.append([*key, *(f"{each[key]:.4f}" if key in each else "-" for each in rates)])
+        yield from _aligned(table, labels=3)
         yield "\nAn approximate value is not a bound."
-        if rates:
-            yield (
-                "Capacities and rates are limits of ln(size) / ln(n!) as n grows, at "
-                f"rho = ln r / ln n = {exponents(n, r, 1)[0]:.4f} and delta = d / n."
-            )
+        if not metric:
+            yield "Capacities and rates are limits of ln(size) / ln(n!) for growing n."
     for name in metrics if d is not None and d <= LARGEST_BUILT_DISTANCE else ():
         for code in built_codes(n, r, d, name)[:1]:
             yield f"The built {name.capitalize()} code is of the family {code.registered_as!r}."
@@ -120,30 +119,16 @@ def _bits(row: Bound, n: int) -> str:
     return f"{row.bits_per_cell(n):.4f}"
 
 
-def _rates(n: int, r: int, distances: list[int]) -> Iterator[list[str]]:
-    limits = zip(*(capacity(*exponents(n, r, d)) for d in distances), strict=True)
-    owners = (("hamming", "exact"), ("ulam", "lower"), ("ulam", "upper"))
-    for owner, values in zip(owners, limits, strict=True):
-        yield [*owner, "capacity", *(f"{value:.4f}" for value in values)]
-    rates = [construction_rates(n, r, d) for d in distances]
-    for name in rates[0]:
-        cells = (f"{column[name]:.4f}" if name in column else "-" for column in rates)
-        yield ["ulam", "rate", name, *cells]
-
-
 def _best_bounds(n: int, columns: Iterable[list[Bound]], metrics: list[str]) -> Iterator[list[str]]:
     yield ["metric", "d", "lower", "from", "upper", "from", "bits a cell"]
-    for metric, rows in ((metric, rows) for rows in columns for metric in metrics):
-        best = best_of(rows, metric)
+    for metric, best in ((name, best_of(rows, name)) for rows in columns for name in metrics):
         cells = (cell for row in best for cell in (short_text(row.value), row.bound))
-        yield [metric, str(rows[0].d), *cells, " to ".join(_bits(row, n) for row in best)]
+        yield [metric, str(best[0].d), *cells, " to ".join(_bits(row, n) for row in best)]
 
 
 def _aligned(rows: Sequence[list[str]], labels: int) -> Iterator[str]:
     """Yield the rows in columns, the first `labels` flush left; an empty row is a blank line."""
     widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
     for row in rows:
-        yield "  ".join(
-            cell.ljust(widths[k]) if k < labels else cell.rjust(widths[k])
-            for k, cell in enumerate(row)
-        )
+        cells = (f"{cell:{'<' if k < labels else '>'}{widths[k]}}" for k, cell in enumerate(row))
+        yield "  ".join(cells)

@@ -170,9 +170,8 @@ def rate_against_distance(
         own.append(RatePoint("own", name, proven_distance(code, metric), code.bits_per_cell))
     rates: dict[tuple[str, int], float] = {}
     for distance in range(1, last + 1):
-        low, high = best_of(all_bounds(n, r, distance, metric), metric)
-        for name, row in (("best upper bound", high), ("best lower bound", low)):
-            points.append(RatePoint("bound", name, distance, row.bits_per_cell(n)))
+        for row in reversed(best_of(all_bounds(n, r, distance, metric), metric)):
+            points.append(RatePoint("bound", f"best {row.side} bound", row.d, row.bits_per_cell(n)))
         for code in built_codes(n, r, distance, metric):
             key = code.registered_as, min(proven_distance(code, metric), last)
             rates[key] = max(rates.get(key, 0), code.bits_per_cell)

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from rankflash.codes.decoder import Decoded, decoder
-from rankflash.codes.enumeration import count_words
 from rankflash.codes.families.grouping import Groups, unbalanced
 from rankflash.codes.families.inner_code import (
     InnerCode,
@@ -20,7 +19,7 @@ from rankflash.codes.families.inner_code import (
 )
 from rankflash.codes.families.systematic import SystematicCode
 from rankflash.codes.parameters import nearest_shapes, regular
-from rankflash.codes.representations import sorted_ranks
+from rankflash.codes.representations import count_words, sorted_ranks
 from rankflash.codes.space import greedy_code, greedy_is_feasible
 from rankflash.support.inputs.errors import InputError, divisors
 from rankflash.support.inputs.keys import CellCount

@@ -15,8 +15,15 @@ from rankflash.codes.code import Code
 from rankflash.codes.decoder import Decoded, never_gave_up
 from rankflash.codes.decoders.listing import closest_column, likeliest_column
 from rankflash.codes.decoders.soft import soft_decoder
-from rankflash.codes.enumeration import count_words, index_of, join_message, split_message, word_at
-from rankflash.codes.representations import Word, sorted_ranks
+from rankflash.codes.representations import (
+    Word,
+    count_words,
+    index_of,
+    join_message,
+    sorted_ranks,
+    split_message,
+    word_at,
+)
 from rankflash.support.numeric.arrays import Floats, Ints
 from rankflash.support.numeric.sorting import order_by_level, ranks_by_level
 from rankflash.support.random.stream import Stream

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from rankflash.codes.decoder import Decoded, decoder, never_gave_up
 from rankflash.codes.decoders.soft import soft_decoder
-from rankflash.codes.enumeration import join_message, split_message, word_at
 from rankflash.codes.families.inner_code import Digits, InnerCode, RewriteCode
 from rankflash.codes.parameters import regular, require_distance, require_equal
+from rankflash.codes.representations import join_message, split_message, word_at
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.keys import CellCount
 from rankflash.support.numeric.arrays import Flags, Floats, Ints

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankflash.codes.decoder import PYTHON_NANOSECONDS, Decoded, Decoder
-from rankflash.codes.enumeration import count_words
 from rankflash.codes.erasures import Erased, ErasureLaw
 from rankflash.codes.metrics import distances_from
 from rankflash.codes.readout import BySorting
+from rankflash.codes.representations import count_words
 from rankflash.codes.space import all_words
 from rankflash.support.numeric.arrays import Flags, Ints
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from rankflash.codes import to_order
-from rankflash.codes.enumeration import count_words, index_of, word_at
 from rankflash.codes.metrics import DISTANCES
+from rankflash.codes.representations import count_words, index_of, word_at
 from rankflash.codes.space import all_words, list_space, number_of
 
 
@@ -44,12 +44,12 @@ def next_in_order(word):
 @pytest.mark.parametrize("metric", DISTANCES)
 @pytest.mark.parametrize(("n", "r"), [(5, 1), (6, 2)])
 def test_one_ball_serves_every_centre(n, r, metric):
-    space = list_space(n, r)
+    space = list_space(n, r, 3, metric)
 
     def within_two(centre):
         return [k for k, word in enumerate(space.words) if DISTANCES[metric](centre, word) <= 2]
 
-    ball = space.words[within_two(space.words[0])]
+    ball = space.ball
     for centre in space.words[::23]:
         moved = [number_of(space, ball, row, to_order(centre)) for row in range(len(ball))]
         assert sorted(moved) == within_two(centre)

@@ -62,7 +62,7 @@ def test_the_guarantee_ends_exactly_at_the_distance(decoder, erasures, radius):
     )
     verdict = verify(code, decoder, erasures=erasures, radius=radius, samples=2000)
     assert verdict.ok == (2 * radius + erasures < 3)
-    assert verdict.radius_exhaustive if verdict.ok else "with erasures of" in verdict.witnesses[0]
+    assert "radius" not in verdict.sampled if verdict.ok else "erasures of" in verdict.witnesses[0]
 
 
 @pytest.mark.parametrize(
@@ -94,7 +94,7 @@ def test_bch_decodes_exactly_while_twice_the_errors_and_the_erasures_stay_below_
     read = code.decode_batch(levels=1 - (code.encode_batch(messages) ^ wrong), erased=erased)
     assert np.array_equal(np.equal(read, messages), 2 * wrong.sum(1) + erased.sum(1) <= 4)
     verdict = verify(code, erasures=2)
-    assert (verdict.ok, verdict.radius, verdict.radius_exhaustive) == (True, 1, True)
+    assert (verdict.ok, verdict.radius, verdict.sampled) == (True, 1, [])
 
 
 @pytest.mark.parametrize(("n", "levels", "t", "erasures"), [(128, 16, 8, 3), (60, 4, 4, 4)])
@@ -137,7 +137,7 @@ def test_bursts_are_verified():
     assert verify(code, burst=2, samples=2000).ok
     assert not verify(code, burst=3, samples=2000).ok
     small = verify(make_code("semi-latin", n=6, r=3), "nearest", burst=2)
-    assert small.radius_exhaustive
+    assert "radius" not in small.sampled
     assert "1 translocation(s), in bursts of 2" in small.as_text()
 
 
@@ -162,7 +162,7 @@ def test_nearest_corrects_a_deletion_exactly_if_no_two_words_share_a_shorter_ord
     code = make_code("codebook", file=tmp_path / "words.txt")
     balls = [set(shorter_orders(to_order(code.encode(k)).tolist(), 1)) for k in range(3)]
     verdict = verify(code, deletions=1)
-    assert verdict.radius_exhaustive
+    assert "radius" not in verdict.sampled
     assert verdict.ok == all(a.isdisjoint(b) for a, b in combinations(balls, 2))
     assert verdict.ok == (orders[1][0] == 4)
 

@@ -9,8 +9,8 @@ from scipy.special import entr, ndtr
 from rankflash.channels.distributions import Doubles
 from rankflash.codes.binary.gray_maps import GrayMap
 from rankflash.codes.decoders.listing import obstacle_to_listing
-from rankflash.codes.enumeration import count_words
 from rankflash.codes.erasures import ErasureLaw
+from rankflash.codes.representations import count_words
 from rankflash.codes.space import distance_spectrum
 from rankflash.simulator.counts.converse import Converse, surprisal_of_word
 from rankflash.simulator.counts.measure import Columns, Measure, ModelledRead, Setting

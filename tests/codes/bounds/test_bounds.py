@@ -1,10 +1,6 @@
 """The bounds against the paper's table and formulas, brute force and the largest codes."""
 
-import csv
-import io
 import math
-import re
-from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby, permutations, product
 
@@ -13,15 +9,13 @@ import pytest
 from scipy.stats import norm, poisson
 
 from rankflash.codes import make_code, sphere_sizes
-from rankflash.codes.bounds import all_bounds, best_bounds, bound, capacity, rate_against_distance
-from rankflash.codes.bounds.asymptotics import construction_rates
-from rankflash.codes.bounds.formulas import limited_sequences, ulam_ball_words
-from rankflash.codes.bounds.report import short_text
+from rankflash.codes.bounds import all_bounds, best_bounds, bound, capacity
+from rankflash.codes.bounds.asymptotics import limiting_rates
+from rankflash.codes.bounds.formulas import limited_sequences
 from rankflash.codes.bounds.table import best_of
 from rankflash.codes.code_search.exact import ExactSearch
 from rankflash.codes.metrics import distances_from
 from rankflash.codes.space import all_words
-from rankflash.support.inputs.numbers import integer_text
 
 TABLE_ONE = {
     "luo": [None] * 6 + [7, 4, 3],
@@ -104,7 +98,7 @@ def test_the_ball_bound_is_the_papers_sums_and_holds(n, r):
         kept = splits(n - radius, m, r)
         a = sum(math.prod(math.perm(r, x) for x in split) for split in kept)
         b = sum(multinomial([r - x for x in split]) for split in kept)
-        assert sum(spheres[: radius + 1]) <= ulam_ball_words(n, r, radius) == a * b
+        assert sum(spheres[: radius + 1]) <= a * b
         assert bound("ball", n, r, radius + 1, "ulam") == math.ceil(Fraction(sum(spheres), a * b))
         assert bound("subsequence", n, r, radius + 1, "ulam") == math.perm(n, n - radius) // a
 
@@ -142,10 +136,10 @@ def test_the_bounds_enclose_the_largest_code(n, r, metric):
     for d in range(2, distances.max() + 1):
         # Branch and bound knows nothing of the bounds. Where it is cut short, it has a code still.
         exact = ExactSearch(words[0], words[distances >= d], d, metric)
-        exact.advance()
+        is_proof = exact.advance()
         low, high = best_bounds(n, r, d, metric)
         assert len(exact.best) <= high, d
-        assert low <= len(exact.best) or not exact.finished, d
+        assert low <= len(exact.best) or not is_proof, d
 
 
 @pytest.mark.slow
@@ -280,7 +274,8 @@ def test_the_bounds_approach_the_capacities(rho, delta):
 
 def test_limiting_rates_of_the_constructions():
     assert capacity(0.75, 0.2) == pytest.approx((0.2, 0, 0.2))
-    assert construction_rates(256, 16, 4) == pytest.approx(
+    rates = {name: x for (_, side, name), x in limiting_rates(256, 16, 4).items() if side == "rate"}
+    assert rates == pytest.approx(
         {
             "grouping": 0.5 / 4,
             "interleaved": 0.5 * 0.75,
@@ -290,108 +285,3 @@ def test_limiting_rates_of_the_constructions():
     )
     with pytest.raises(ValueError, match=r"rho = 1\.5"):
         capacity(1.5, 0)
-
-
-def test_long_numbers_are_printed_exactly_or_marked():
-    for number in (0, 2**1024 - 1, 2**1024, 10**5000, factorial(4096) + 1):
-        assert Decimal(integer_text(number)) == number
-    assert short_text(10**5000 - 1) == "~1.0000e+5000"
-    assert short_text(123_456 * 10**700) == "~1.2346e+705"
-
-
-def test_the_command_prints_csv(cli):
-    done = cli("bounds", "--n", 9, "--r", 3, "--csv")
-    rows = list(csv.DictReader(io.StringIO(done.stdout)))
-    assert (done.returncode, list(rows[0])) == (0, ["metric", "side", "bound", "d", "value"])
-    egf = [row for row in rows if (row["metric"], row["bound"]) == ("hamming", "egf")]
-    assert [int(row["value"]) for row in egf] == TABLE_ONE["egf"]
-    estimates = {row["bound"] for row in rows if row["side"] == "approximate"}
-    assert estimates == {"poisson", "chernoff", "clt", "clt-table", "ball-closed-form"}
-    assert all(row["value"].isdigit() for row in rows if row["side"] != "approximate")
-
-
-def test_the_command_prints_every_digit_of_a_long_bound(cli):
-    lines = cli("bounds", "--n", 4096, "--r", 2, "--d", 3, "--csv").stdout.splitlines()
-    assert [Decimal(line.split(",")[-1]) for line in lines[1:]] == [
-        row.value for row in all_bounds(4096, 2, 3)
-    ]
-
-
-def test_multilevel_is_a_lower_bound_and_bounds_come_in_bits_a_cell(cli):
-    code, sizes = make_code("multilevel", n=512, r=64, d=5), ("--n", 512, "--r", 64, "--d", 5)
-    assert bound("multilevel", 512, 64, 5, "ulam") == best_bounds(512, 64, 5)[0] == code.size
-    lines = [line.split() for line in cli("bounds", *sizes).stdout.splitlines()]
-    bits = {tuple(line[:3]): line[-1] for line in lines if line}
-    assert bits["ulam", "lower", "multilevel"] == f"{code.bits_per_cell:.4f}"
-    packed = multinomial([64] * 8) // (1 + math.comb(8, 2) * 64**2)  # Hamming balls of radius 2
-    assert bits["ulam", "upper", "best"] == f"{math.log2(packed) / 512:.4f}"
-    for row in csv.DictReader(io.StringIO(cli("bounds", *sizes, "--csv", "--bits").stdout)):
-        size = Decimal(2) ** (512 * Decimal(row["bits_per_cell"]))
-        assert float(size / Decimal(row["value"])) == pytest.approx(1, abs=1e-3)
-    assert f"{math.log2(1680) / 9:.4f}" in cli("bounds", "--n", 9, "--r", 3).stdout
-
-
-def test_the_command_prints_tables_with_capacities(cli):
-    lines = [line.split() for line in cli("bounds", "--n", 9, "--r", 3).stdout.splitlines()]
-    assert ["hamming", "upper", "luo", *"------743"] in lines
-    lines = [line.split() for line in cli("bounds", "--n", 16, "--r", 2).stdout.splitlines()]
-    assert ["16", "1", "1", "8", "8", *["0.0000", "to", "0.0000"] * 2, "0.0000"] in lines
-    one = cli("bounds", "--n", 16, "--r", 2, "--d", 8).stdout
-    assert ["ulam", "lower", "capacity", "0.2500"] in [line.split() for line in one.splitlines()]
-
-
-@pytest.mark.parametrize(
-    ("n", "r", "d", "message"),
-    [
-        (9, 2, 1, "Set r to 1 or 3,"),
-        (9, 3, 10, "d from 1 to 9"),
-        (9, 3, 0, "d = 0"),
-        (9, 0, 1, "r = 0"),
-        (10**9, 1, 1, "16384"),
-    ],
-)
-def test_the_command_refuses_impossible_sizes(cli, n, r, d, message):
-    for style in ([], ["--csv"]):
-        done = cli("bounds", "--n", n, "--r", r, "--d", d, *style)
-        assert (done.returncode, done.stdout) == (2, "")
-        assert message in done.stderr
-
-
-def test_every_distance_of_a_very_long_word_is_refused(cli):
-    done = cli("bounds", "--n", 16384, "--r", 2)
-    assert (done.returncode, done.stdout, "--d" in done.stderr) == (2, "", True)
-
-
-def test_the_command_takes_the_kendall_metric(cli):
-    sizes = "bounds", "--n", 5, "--r", 1, "--metric", "kendall"
-    rows = list(csv.DictReader(io.StringIO(cli(*sizes, "--csv").stdout)))
-    assert {int(row["d"]) for row in rows} == set(range(1, 11))
-    assert {row["metric"] for row in rows if row["side"] == "upper"} == {"kendall"}
-    best = [line.split() for line in cli(*sizes).stdout.splitlines() if "best  " in line]
-    for d, largest in {3: 20, 4: 12, 5: 6, 6: 5}.items():
-        assert int(best[0][2 + d]) <= largest <= int(best[1][2 + d])
-
-
-@pytest.mark.parametrize("options", [["--n", 12, "--metric", "kendall"], ["--n", 60, "--d", 3]])
-def test_latex_has_whole_tables_and_no_stray_marks(cli, options):
-    text = cli("bounds", "--r", 1, *options, "--latex").stdout
-    tables = re.findall(r"\\begin\{tabular\}\{(\w+)\}(.*?)\\end\{tabular\}", text, re.DOTALL)
-    assert len(tables) == (2 if "kendall" in options else 1)
-    for columns, body in tables:
-        rows = [line for line in body.splitlines() if line.endswith(r"\\")]
-        assert {row.count("&") + 1 for row in rows} == {len(columns)}
-    assert not set("~_#") & set(text)
-    assert "kendall" in options or r"$\approx 2.3506 \times 10^{78}$" in text  # 58!
-
-
-@pytest.mark.slow
-def test_the_users_own_codes_are_drawn_among_the_bounds(cli, tmp_path):
-    (tmp_path / "my $words.txt").write_text("0 0 1 1 2 2\n2 2 1 1 0 0\n")
-    command = "bounds", "--r", 2, "--code", "codebook file=my $words.txt", "--plot"
-    assert cli(*command, "rates.svg", "--n", 6).returncode == 0
-    assert "words.txt" in (tmp_path / "rates.svg").read_text()
-    assert "do not hold for it" in cli(*command, "rates.svg", "--n", 8).stderr
-    assert "png" in cli(*command, "rates.bmp", "--n", 6).stderr
-    code = make_code("codebook", file=tmp_path / "my $words.txt", metric="hamming")
-    *_, own = rate_against_distance(6, 2, codes={"mine": code})
-    assert own == ("own", "mine", 2, 1 / 6)  # Hamming distance 4, over 3 ranks

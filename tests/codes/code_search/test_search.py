@@ -10,7 +10,7 @@ from rankflash.codes import make_code
 from rankflash.codes import search as find_code
 from rankflash.codes.code_search.driver import CodeSearch
 from rankflash.codes.code_search.exact import ExactSearch
-from rankflash.codes.code_search.orbits import larger_group, trivial_group
+from rankflash.codes.code_search.orbits import larger_group
 from rankflash.codes.files.codebook import read_codebook
 from rankflash.codes.metrics import DISTANCES
 from rankflash.codes.space import greedy_code, greedy_is_feasible
@@ -83,8 +83,8 @@ def test_branch_and_bound_agrees_with_integer_programming(n, r, d, metric):
     largest = -milp(-ones, constraints=one_of_each_pair, integrality=ones, bounds=(0, 1)).fun
     far = [DISTANCES[metric](words[0], word) >= d for word in words]
     exact = ExactSearch(words[0], words[far], d, metric)
-    while not exact.finished:
-        exact.advance()
+    while not exact.advance():
+        pass
     assert len(exact.best) == round(largest)
     assert_is_code(exact.best, r, d, metric)
 
@@ -167,9 +167,9 @@ def test_ctrl_c_keeps_the_best_code(cli, monkeypatch):
     ("options", "message"),
     [
         (["--out", ".", "--seconds", 1e6], "another --out"),
-        (["--seconds", 0], "above 0"),
+        (["--seconds", 0], "greater than 0"),
         (["--seconds", "nan"], "finite"),
-        (["--rounds", -1], "0 or more"),
+        (["--rounds", -1], "rounds = -1"),
         (["--d", 7], "d = 6 or less"),
         (["--r", 2], "Set r to 1,"),
         (["--r", 7], "one rank"),
@@ -191,7 +191,8 @@ def test_a_search_stops_at_a_size_that_a_codebook_takes(cli):
 
 
 def test_every_draw_is_a_group_and_the_affine_group_of_seven_cells_is_among_them():
-    rng, known = np.random.default_rng(1), [(trivial_group(7), trivial_group(7)[:0])]
+    identity = np.arange(7 + 2)[None]
+    rng, known = np.random.default_rng(1), [(identity, identity[:0])]
     while not any(len(group) == 42 == len(set(map(tuple, group[:, :2]))) for group, _ in known):
         assert len(known) < 3000
         if (drawn := larger_group(*known[rng.integers(len(known))], rng)) and len(drawn[0]) <= 42:
@@ -230,7 +231,7 @@ def test_the_largest_kendall_codes_of_five_cells_are_proven(d, size):
 def test_python_is_told_of_a_larger_family_and_of_bad_limits():
     with pytest.warns(UserWarning, match="needs no file"):
         find_code(96, 24, 3, rounds=0)
-    with pytest.raises(ValueError, match="above 0"):
+    with pytest.raises(ValueError, match="greater than 0"):
         find_code(6, 2, 3, seconds=0)
 
 
@@ -244,4 +245,4 @@ def test_latex_lists_the_words_that_the_file_has(cli):
 
 def test_a_found_code_is_held_to_half_its_distance_in_its_own_metric():
     verdict = verify(find_code(4, 1, 3, "kendall", rounds=1))
-    assert (verdict.ok, verdict.radius, verdict.radius_metric) == (True, 1, "kendall")
+    assert verdict.ok and verdict.checks["radius"].startswith("1 in the kendall metric")

@@ -17,8 +17,10 @@ def error_size(order, ranks, metric):
     return DISTANCES[metric](to_ranks(order, sizes), ranks)
 
 
-def claim_on(r, metric, radius, burst=1):
-    return Claim(make_code("uncoded", n=40, r=r).decoder(), metric, radius, burst=burst)
+def claim_on(r, metric, radius, burst=1, decoder="median"):
+    """A claim about a decoder of orders, or with "majority" about one of ranks."""
+    code = make_code("grouping", n=40, r=r, d=1)
+    return Claim(code.decoder(decoder), metric, radius, burst=burst)
 
 
 def random_orders(claim, count):
@@ -31,14 +33,15 @@ def random_orders(claim, count):
 @pytest.mark.parametrize("metric", DISTANCES)
 @pytest.mark.parametrize(("sizes", "t"), [((2, 2, 1), 0), ((1, 2, 1, 1), 1), ((1, 2, 2), 3)])
 def test_every_read_within_reach_is_listed_once(sizes, t, metric):
-    ranks, claim = np.repeat(range(len(sizes)), sizes).astype(np.int16), claim_on(1, metric, t)
+    ranks = np.repeat(range(len(sizes)), sizes).astype(np.int16)
     reads = [order for order in permutations(range(5)) if error_size(order, ranks, metric) <= t]
-    for by_rank, r in ((False, 1), (True, sizes)):
-        orders = order_of(claim.every_read(ranks, 720, by_rank))
+    for decoder, r in (("median", 1), ("majority", sizes)):
+        claim = claim_on(1, metric, t, decoder=decoder)
+        orders = order_of(claim.every_read(ranks, 720))
         assert set(map(tuple, orders)) <= set(reads)
         seen = sorted(tuple(to_ranks(order, r)) for order in orders)
         assert seen == sorted({tuple(to_ranks(order, r)) for order in reads})
-        assert claim.every_read(ranks, len(orders) - 1, by_rank) is None
+        assert claim.every_read(ranks, len(orders) - 1) is None
 
 
 def test_every_slip_is_listed():
@@ -63,19 +66,19 @@ def test_every_burst_is_listed_and_sampled():
 
 
 @pytest.mark.parametrize(
-    ("metric", "r", "radius", "least_share"),
+    ("metric", "r", "radius"),
     [
-        ("ulam", 5, 3, 0.5),
-        ("kendall", 20, 7, 1),
-        ("chebyshev", 4, 3, 0.5),
-        ("hamming", 5, 12, 0.5),
-        ("hamming", 20, 12, 0.1),  # of two ranks, the 12 cells must be 6 of each
+        ("ulam", 5, 3),
+        ("hamming", 20, 12),
+        ("hamming", 1, 5),
+        ("kendall", 20, 7),
+        ("chebyshev", 4, 3),
     ],
 )
-def test_random_reads_reach_the_radius_and_stay_within_it(metric, r, radius, least_share):
+def test_random_reads_reach_the_radius_and_stay_within_it(metric, r, radius):
     pairs = random_orders(claim_on(r, metric, radius), 200)
     sizes = np.array([error_size(order, word, metric) for order, word in pairs])
-    assert sizes.max() == radius and np.mean(sizes == radius) >= least_share
+    assert sizes.max() == np.median(sizes) == radius
 
 
 def test_the_reads_between_two_words_start_with_a_shortest_path():

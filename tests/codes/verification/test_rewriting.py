@@ -1,5 +1,7 @@
 """`verify` holds a rewrite code to its cost, over every state or a sample."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -39,7 +41,7 @@ def test_a_rewrite_code_is_held_to_its_cost(n, exhaustive):
     code = Rewrite(n=n, cost=2)
     verdict = verify(code, samples=300)
     assert (verdict.cost, verdict.found_cost, verdict.ok) == (2, 2, True)
-    assert verdict.cost_exhaustive == exhaustive
+    assert ("cost found" not in verdict.sampled) == exhaustive
     code.cost = 1
     (witness,) = verify(code, samples=300).witnesses
     assert "by 2 gaps, and the code's cost is 1" in witness
@@ -49,6 +51,7 @@ def test_a_rewrite_code_is_held_to_its_cost(n, exhaustive):
 def test_rank_wom_may_exceed_its_cost_only_as_seldom_as_it_claims():
     code = make_code("rank-wom", n=48, r=16)
     verdict = verify(code, samples=100_000)
-    assert verdict.ok and verdict.writes == 100_000 and 0 < verdict.writes_over_cost < 100
+    excesses = re.search(r"(\d+) of 100,000 writes exceed", verdict.checks["cost found"])
+    assert verdict.ok and 0 < int(excesses[1]) < 100
     code.over_cost_share = 1e-7
     assert "writes exceed the cost" in verify(code, samples=100_000).witnesses[0]

@@ -14,8 +14,12 @@ from rankflash.codes.registry import FAMILIES
 from rankflash.codes.verification import verify
 
 
+def reads_in(check):
+    return int(re.search(r"([\d,]+) reads", check)[1].replace(",", ""))
+
+
 def vectors(witness):
-    return [list(map(int, inside.split())) for inside in re.findall(r"\[([\d ]+)\]", witness)]
+    return list(map(json.loads, re.findall(r"\[[\d, ]+\]", witness)))
 
 
 @pytest.mark.parametrize("family", FAMILIES.built_in)
@@ -25,7 +29,7 @@ def test_every_family_passes(family):
         verdict = verify(code, decoder, samples=500)
         assert verdict.ok, verdict.witnesses
         assert verdict.distance_exhaustive or code.size > 1000 or family == "rank-wom"
-        assert verdict.reads >= min(code.size, 500)
+        assert reads_in(verdict.checks["corrects"]) >= min(code.size, 500)
 
 
 def error_size(order, ranks, metric):
@@ -76,7 +80,8 @@ def test_close_words_are_found_when_neighbouring_messages_are_far_apart():
 @pytest.mark.parametrize("n", [15, 255])
 def test_a_threshold_code_is_held_to_its_t(n):
     code = MlcBch(n=n, levels=2, t=2)
-    assert (verify(code).corrects_slips, verify(code).ok) == (2, True)
+    verdict = verify(code)
+    assert verdict.ok and verdict.checks["corrects"].startswith("2 cell(s) read one level off")
     code.t = 3
     (witness,) = verify(code).witnesses
     assert np.count_nonzero(np.subtract(*vectors(witness))) == 3
@@ -100,8 +105,8 @@ def test_a_decoder_is_held_to_a_radius_in_any_metric(family, keys, metric, radiu
     code = make_code(family, **keys)
     assert code.decoding_radius in (None, radius)
     verdict = verify(code, radius=radius, metric=metric, samples=300)
-    assert verdict.ok and verdict.radius_exhaustive == exhaustive
-    assert exhaustive or verdict.radius_reads == 300
+    assert verdict.ok and ("radius" not in verdict.sampled) == exhaustive
+    assert exhaustive or reads_in(verdict.checks["radius"]) == 300
     (witness,) = verify(code, radius=radius + 1, metric=metric, samples=300).witnesses
     stored, read = vectors(witness)
     if family == "mlc-bch":
@@ -129,7 +134,7 @@ def test_a_codes_own_radius_is_a_claim_about_its_default_decoder():
 )
 def test_threshold_codes_pass_at_any_length_and_in_pages(family, keys):
     verdict = verify(make_code(family, **keys), samples=20)
-    assert verdict.ok and verdict.corrects_slips == keys.get("t", 0)
+    assert verdict.ok and verdict.checks["corrects"].startswith(f"{keys.get('t', 0)} cell(s)")
 
 
 def test_an_encoder_that_repeats_a_word_is_caught():
@@ -154,10 +159,11 @@ def test_words_drawn_unlike_the_encoders_are_caught():
 
 
 def test_errors_in_the_codes_own_metric_are_tried():
-    assert verify(make_code("kendall", n=6)).decoded_at_radius == 1
     code = make_code("kendall", n=6)
+    code.decoding_radius = None
+    assert verify(code).checks["also corrected"].startswith("100.0000% of sampled errors of 1 in")
     code.distance = 5
-    assert verify(code).decoded_at_radius == 0
+    assert verify(code).checks["also corrected"].startswith("0.0000% of sampled errors of 2 in")
 
 
 class Reversal(SimpleCode):

@@ -33,7 +33,7 @@ def mirror(cli, tmp_path):
 
 
 def vectors(witness):
-    return [list(map(int, inside.split())) for inside in re.findall(r"\[([\d ]+)\]", witness)]
+    return list(map(json.loads, re.findall(r"\[[\d, ]+\]", witness)))
 
 
 def test_the_command_prints_json(cli):

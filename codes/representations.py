@@ -18,7 +18,7 @@ from rankflash.support.inputs.keys import Key, PositiveCount
 
 Word = NDArray[np.int64]
 _RUN = 32
-_RANK_SIZES = Key("r", PositiveCount | list[PositiveCount])
+_RANK_SIZE = Key("r", PositiveCount)
 
 
 def as_index(name: str, value: Any, stop: int) -> int:
@@ -119,9 +119,10 @@ def to_ranks(order: ArrayLike, r: int | Sequence[int]) -> Word:
     [1, 0, 0, 1]
     """
     cells = as_order("order", order)
-    if isinstance(counts := _RANK_SIZES.check(r), int):
-        require_divides("r", counts, "n", cells.size)
-        counts = [counts] * (cells.size // counts)
+    counts = list(map(_RANK_SIZE.check, np.atleast_1d(r).tolist()))
+    if np.ndim(r) == 0:
+        require_divides("r", counts[0], "n", cells.size)
+        counts *= cells.size // counts[0]
     if sum(counts) != cells.size:
         raise InputError(f"r = {r!r} sums to {sum(counts)}. Make it sum to n = {cells.size}.")
     ranks = np.empty_like(cells)
@@ -200,7 +201,7 @@ def interleave(orders: Sequence[ArrayLike], r: int = 1) -> Word:
     [0, 1, 4, 5, 2, 3]
     """
     parts = [as_ranks("an order", order) for order in as_list("orders", orders)]
-    r = Key("r", PositiveCount).check(r)
+    r = _RANK_SIZE.check(r)
     if not parts or any(part.size % r for part in parts):
         raise InputError(f"orders is wrong. Pass one or more, with a multiple of r = {r} cells.")
     if np.unique(cells := np.concatenate(parts)).size < cells.size:

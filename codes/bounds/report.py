@@ -15,6 +15,7 @@ from rankflash.support.inputs.numbers import integer_text
 
 _MOST_COLUMNS = 12
 _LATEX_ROWS = 40  # that fit a page
+_LIMITS = "Capacities and rates are limits of ln(size) / ln(n!) at this ln r / ln n and d / n."
 
 
 def short_text(value: int | Decimal, digits: int = 12) -> str:
@@ -50,14 +51,13 @@ def table_lines(n: int, r: int, d: int | None, metric: str | None = None) -> Ite
         yield from _aligned([*_best_bounds(n, chain(few, columns), metrics)], labels=1)
         yield "\nAdd --d to see every bound at one distance."
     else:
-        table = [*_every_bound(n, few, metrics, digits=12 if d is None else 40), []]
-        rates = [limiting_rates(n, r, rows[0].d) for rows in few]
-        for key in () if metric else rates[0]:
+        table = list(_every_bound(n, few, metrics, digits=12 if d is None else 40))
+        rates = [limiting_rates(n, r, rows[0].d) for rows in few if not metric]
+        for key in rates[0] if rates else ():
             table.append([*key, *(f"{each[key]:.4f}" if key in each else "-" for each in rates)])
         yield from _aligned(table, labels=3)
         yield "\nAn approximate value is not a bound."
-        if not metric:
-            yield "Capacities and rates are limits of ln(size) / ln(n!) for growing n."
+        yield from [_LIMITS] * bool(rates)
     for name in metrics if d is not None and d <= LARGEST_BUILT_DISTANCE else ():
         for code in built_codes(n, r, d, name)[:1]:
             yield f"The built {name.capitalize()} code is of the family {code.registered_as!r}."
@@ -70,7 +70,7 @@ def latex_bounds(n: int, r: int, d: int | None, metric: str | None) -> Iterator[
     columns = _by_distance(n, r, d, metric)
     rows = _every_bound(n, [*columns], [metric], 12) if d else _best_bounds(n, columns, [metric])
     yield f"% Bounds on the size of a code with n = {n} and r = {r}, in the {metric} metric."
-    yield from latex_lines(list(rows), labels=3 if d else 1)
+    yield from latex_lines(list(rows), labels=3) if d else latex_lines([row[1:] for row in rows])
 
 
 def latex_lines(rows: Sequence[list[str]], labels: int = 0) -> Iterator[str]:
@@ -78,12 +78,13 @@ def latex_lines(rows: Sequence[list[str]], labels: int = 0) -> Iterator[str]:
     heading, *lines = (" & ".join(row) + r" \\" if row else r"\midrule" for row in rows)
     yield r"% Needs \usepackage{booktabs}."
     for first in range(0, len(lines), _LATEX_ROWS):
-        yield r"\par\medskip\begin{tabular}{" + ("l" * labels).ljust(len(rows[0]), "r") + "}"
+        yield r"\par\medskip\noindent{\footnotesize\setlength{\tabcolsep}{4pt}%"
+        yield r"\begin{tabular}{" + ("l" * labels).ljust(len(rows[0]), "r") + "}"
         yield from (r"\toprule", heading, r"\midrule")
         for line in lines[first : first + _LATEX_ROWS]:
             line = re.sub(r"~([\d.]+)e\+?(-?\d+)", r"$\\approx \1 \\times 10^{\2}$", line)
             yield re.sub(r"~([\d.]+)", r"$\\approx \1$", line)
-        yield from (r"\bottomrule", r"\end{tabular}")
+        yield from (r"\bottomrule", r"\end{tabular}}\par")
 
 
 def _by_distance(n: int, r: int, d: int | None, metric: str | None) -> Iterator[list[Bound]]:

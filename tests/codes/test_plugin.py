@@ -47,7 +47,7 @@ def test_unequal_ranks_run(monkeypatch):
         ({"multiplicities": [3, 2, 1]}, r"used \(3, 2, 1\) times"),
         ({"multiplicities": [2, 3, 1], "n": 7}, "sums to 6"),
         ({"multiplicities": [2, 3, 1], "r": 2}, "once"),
-        ({"multiplicities": [2, 0, 4]}, "positive"),
+        ({"multiplicities": [2, 0, 4]}, "r = 0 is not allowed"),
         ({"n": 6}, "Give n and r"),
     ],
 )

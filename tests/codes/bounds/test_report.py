@@ -45,9 +45,8 @@ def test_multilevel_is_a_lower_bound_and_bounds_come_in_bits_a_cell(cli):
     lines = [line.split() for line in cli("bounds", *sizes).stdout.splitlines()]
     bits = {tuple(line[:3]): line[-1] for line in lines if line}
     assert bits["ulam", "lower", "multilevel"] == f"{code.bits_per_cell:.4f}"
-    packed = (
-        math.factorial(512) // math.factorial(64) ** 8 // (1 + math.comb(8, 2) * 64**2)
-    )  # Hamming balls of radius 2
+    words = math.factorial(512) // math.factorial(64) ** 8
+    packed = words // (1 + math.comb(8, 2) * 64**2)  # Hamming balls of radius 2
     assert bits["ulam", "upper", "best"] == f"{math.log2(packed) / 512:.4f}"
     for row in csv.DictReader(io.StringIO(cli("bounds", *sizes, "--csv", "--bits").stdout)):
         size = Decimal(2) ** (512 * Decimal(row["bits_per_cell"]))

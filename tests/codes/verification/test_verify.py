@@ -178,7 +178,7 @@ class Reversal(SimpleCode):
 def test_a_plugin_may_state_its_claims_in_numpy_integers_and_any_case():
     code = Reversal(*np.array([6, 2, 2, 4, 0]), metric="Ulam")
     verdict = json.loads(verify(code, "nearest").as_json())
-    assert [verdict[key] for key in ("n", "metric", "corrects", "ok")] == [6, "ulam", 1, True]
+    assert [verdict[key] for key in ("size", "metric", "corrects", "ok")] == [2, "ulam", 1, True]
 
 
 @pytest.mark.parametrize("claim", [{"size": 2.0}, {"size": 0}, {"corrects": -1}, {"distance": 2.5}])

@@ -4,7 +4,7 @@ An orbit is what a `Group` makes of one word, and its leader is its least row in
 the trivial group, each word is an orbit. Work is counted in steps of a few nanoseconds.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,7 +63,7 @@ class TabuSearch:
         count, width = len(leaders), min(len(leaders), len(ball)) + 3
         cache = np.empty((max(1, min(count, _CACHED_NEIGHBOURS // width)), width), np.int32)
         cache[:, 0], marks = -1, np.zeros(count + 1, np.bool_)
-        state = sizes.copy(), np.zeros(count, np.int32), np.zeros(count, np.bool_)
+        state: Any = sizes.copy(), np.zeros(count, np.int32), np.zeros(count, np.bool_)
         self._graph = _Graph(space, leaders, sizes, orbit_of, *probes, cache, marks, *state)
         self._start = orbit_of[[number_of(space, start, k, group[0]) for k in range(len(start))]]
         self.group, self.size = group, 0

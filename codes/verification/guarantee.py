@@ -21,7 +21,7 @@ def check_claim(trial: Trial, name: str, claim: Claim) -> bool:
     """Decode reads that the claim covers, until one fails; return whether they were all listed."""
     count, every_read = 0, _every_read(trial, claim)
     for words, reads, lost in every_read or _sampled_reads(trial, claim):
-        erased = claim.law and Erased(lost, trial.stream.uniform(reads.shape), claim.law)
+        erased = Erased(lost, trial.stream.uniform(reads.shape), claim.law) if claim.law else None
         tokens, gave_up = claim.decode(words["ranks"], reads, erased)
         count += len(reads)
         if (failed := gave_up | (tokens != words["token"]).any(axis=1)).any():
@@ -86,7 +86,7 @@ def _sampled_reads(trial: Trial, claim: Claim) -> _Batches:
     left, batch = trial.samples or claim.affordable_reads(), max(1, BATCH_CELLS // n)
     if trial.closest is not None and claim.metric != SLIPS and claim.burst == 1:
         for pair in (trial.closest, trial.closest[::-1]):
-            reads = claim.reads_between(*pair["ranks"], rng)
+            reads = claim.reads_between(rng, *pair["ranks"])
             reads = reads[claim.sizes(pair["ranks"][0], reads) <= claim.radius][: left // 4]
             if len(words := pair[[0] * len(reads)]):
                 left -= len(words)

@@ -127,7 +127,7 @@ class Claim:
         # landings that repeat depths at the same places are dealt alike.
         n, reads, is_sorted = word.size, [], isinstance(self.decoder.code.rank_rule, BySorting)
         by_rank = is_sorted and self.decoder.reads == "ranks" and not self.law
-        landings = np.unique((word if by_rank else np.arange(n))[order_of(sequences)], axis=0)
+        landings: Any = np.unique((word if by_rank else np.arange(n))[order_of(sequences)], axis=0)
         is_new = np.diff(landings + n * word.astype(np.int64), prepend=-1) > 0
         firsts = np.maximum.accumulate(np.arange(n, dtype=np.int16) * is_new, axis=1)
         for kind in np.unique(firsts, axis=0):
@@ -166,7 +166,7 @@ class Claim:
     def random_reads(self, stored: Ints, is_hit: Flags, rng: np.random.Generator) -> Depths:
         """Return a read of each word. Translocations and misread levels befall the cells hit."""
         (words, n), m, radius = stored.shape, self.decoder.code.m, self.radius
-        depths = stored + (noise := rng.random((words, n)))
+        depths: Depths = stored + (noise := rng.random((words, n)))
         match self.metric, reads_thresholds(self.decoder):
             case "slips", True:
                 steps = rng.choice([-1, 1], (words, n))
@@ -178,7 +178,7 @@ class Claim:
                 return np.clip(stored + rng.integers(-radius, radius + 1, (words, n)), 0, m - 1)
             case "ulam", False if self.burst == 1:
                 # Mostly the moved cells land together, and often at an end.
-                goals = rng.uniform(0, m, (words, n)), rng.uniform(0, m, (words, 1)), -1, m
+                goals: Any = rng.uniform(0, m, (words, n)), rng.uniform(0, m, (words, 1)), -1, m
                 return np.where(is_hit, np.choose(rng.integers(4, size=(words, 1)), goals), depths)
             case "ulam", False:
                 # In half of the words, neighbouring cells of a rank are neighbours in the order.
@@ -208,7 +208,7 @@ class Claim:
                 return stored + np.where(is_extreme, extreme, noise * (radius + 1))
         return depths
 
-    def reads_between(self, a: Ints, b: Ints, rng: np.random.Generator) -> Depths:
+    def reads_between(self, rng: np.random.Generator, a: Ints, b: Ints) -> Depths:
         """Return reads of `a` in which ever more of `b` shows, within the radius or not."""
         shares = np.linspace(0, 1, _BLENDS)[:, None]
         mixed = np.where(rng.random((_BLENDS, a.size)) < shares, b, a)

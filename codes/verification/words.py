@@ -163,4 +163,4 @@ class Trial:
         pair = None
         while self.closest is not None and self.closest is not pair and n <= MAX_CELLS:
             pair = self.closest
-            compare_with_decoded(pair[:1], own.reads_between(*pair["ranks"], rng))
+            compare_with_decoded(pair[:1], own.reads_between(rng, *pair["ranks"]))

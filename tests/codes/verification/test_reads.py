@@ -86,5 +86,5 @@ def test_the_reads_between_two_words_start_with_a_shortest_path():
     a, b = make_code("uncoded", n=40, r=5).draw(stream, 2)[0]
     distance = ulam_distance(a, b)
     for step in range(distance + 1):
-        order = order_of(claim_on(5, "ulam", step).reads_between(a, b, stream.generator))[0]
+        order = order_of(claim_on(5, "ulam", step).reads_between(stream.generator, a, b))[0]
         assert (order_distance(order, a), order_distance(order, b)) == (step, distance - step)

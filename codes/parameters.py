@@ -129,8 +129,7 @@ class StrengthChoice:
             keys: The family's other keys.
             bits_per_cell: The least that the code must store. If none does, it is an InputError.
         """
-        if (name := cls.strength_key) is None:
-            raise InputError("this family has no strength to trade for rate. Remove match_rate.")
+        name = cls.strength_key or ""  # a config refuses match_rate for a family that has none
         strengths, least = cls.strengths(keys), bits_per_cell * (1 - 1e-12)  # rounding errors
 
         def rate_at(strength: Any) -> float:

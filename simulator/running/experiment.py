@@ -18,7 +18,7 @@ from pydantic import Field
 
 from rankflash.simulator.chain.timeline import timeline
 from rankflash.simulator.config.load import Config
-from rankflash.simulator.config.sweep import SIMULATION_VERSION, Point
+from rankflash.simulator.config.sweep import SIMULATION_VERSION, Point, Recipe
 from rankflash.simulator.estimate.stop import Stop
 from rankflash.simulator.plugins.load import import_state
 from rankflash.simulator.results.output_files import remove_file, write_table
@@ -30,7 +30,7 @@ from rankflash.simulator.running.cluster import ClusterPool
 from rankflash.simulator.running.job import Job, Pool, run_here, run_on_pool
 from rankflash.simulator.running.pools import LocalPool
 from rankflash.simulator.running.progress import progress_display
-from rankflash.simulator.running.task import timeline_in_worker
+from rankflash.simulator.running.task import rehearse, timeline_in_worker
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.keys import Key
 
@@ -90,6 +90,8 @@ class Experiment:
         listed = {(row.name, row.columns["code"]) for row in self._rows}
         new = [row for row in rows if (row.name, row.columns["code"]) not in listed]
         self._set_rows(self._rows + new)
+        if isinstance(pool, LocalPool) and not self._reached and (recipes := _to_rehearse(jobs)):
+            pool.submit(rehearse, recipes)
         display = progress_display(jobs, pool, self._options.quiet, heading)
         try:
             with _interruptible() as check_signals, display as show_progress:
@@ -179,6 +181,13 @@ def open_experiment(
         inputs = kept_inputs(config, points, out) if out else {}
         with output_folder(out, inputs) as store:
             yield Experiment(config.seed, options, pool, store)
+
+
+def _to_rehearse(jobs: list[Job]) -> list[Recipe]:
+    """Return one recipe for each built-in family and decoder whose errors are still to count."""
+    recipes = (job.point.recipe for job in jobs if not job.done)
+    counted = (each for each in recipes if each.method == "monte-carlo" and not each.extensions)
+    return list({(each.parts[0].name, each.decoder): each for each in counted}.values())
 
 
 def _watched(points: Sequence[Point]) -> list[Point]:

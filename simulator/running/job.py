@@ -149,7 +149,7 @@ def run_on_pool(jobs: list[Job], pool: Pool, tick: Callable[[], None]) -> None:
         while waiting:
             workers = pool.workers()
             while len(under_way) < 2 * workers and (job := _neediest(waiting, workers)):
-                task = job.next_task(workers, predicts_first=len(under_way) % 2 == 1)
+                task = job.next_task(workers, predicts_first=len(under_way) % 2 == 0)
                 under_way[pool.submit(run_in_worker, task)] = job, task, 0
             for future in wait(under_way, 0.2, FIRST_COMPLETED).done:
                 job, task, losses = under_way.pop(future)

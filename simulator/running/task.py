@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from rankflash.channels.gaussian import Gaussian
+from rankflash.simulator.chain.simulation import Simulation
 from rankflash.simulator.chain.timeline import timeline
 from rankflash.simulator.config.sweep import Recipe
 from rankflash.simulator.counts.tally import Tally
@@ -17,6 +19,7 @@ from rankflash.support.random.stream import Stream
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 KEPT_POINTS = 16
+_REHEARSED_WORDS, _COMPILING_SECONDS = 16, 1.5
 
 _of_thread = threading.local()
 _rebuilding = threading.Lock()
@@ -62,6 +65,21 @@ def run_in_worker(task: Task) -> tuple[list[Tally], float]:
     except Exception as error:
         failure = picklable(error)
     raise failure
+
+
+def rehearse(recipes: list[Recipe]) -> None:
+    """Send a few words of each code through plain noise, and drop the counts.
+
+    In a first run, this compiles the decoders and measures while another worker compiles the
+    channel, where each would otherwise wait for the other. It ends early if nothing compiles.
+    """
+    start = time.monotonic()
+    for recipe in recipes:
+        decoder = recipe.rebuild().simulation.decoder
+        noise = Gaussian(sigma=0.3 / (decoder.code.m - 1))
+        Simulation(decoder, noise, None).run(Stream("rehearsal"), _REHEARSED_WORDS, detailed=True)
+        if time.monotonic() - start < _COMPILING_SECONDS:
+            return
 
 
 def timeline_in_worker(recipe: Recipe) -> list[dict[str, Any]]:

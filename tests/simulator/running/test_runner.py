@@ -4,10 +4,14 @@ import random
 from concurrent.futures import Future
 
 import pytest
-from experiment_helpers import SMALL_GROUPING, config
+from experiment_helpers import SMALL_GROUPING, config, flash
 
 from rankflash.simulator import run
+from rankflash.simulator.chain.simulation import Simulation
+from rankflash.simulator.config.load import load_config
+from rankflash.simulator.config.sweep import sweep
 from rankflash.simulator.errors import RunError
+from rankflash.simulator.running.task import rehearse
 
 STUDY = config(SMALL_GROUPING, {"model": "gaussian", "sigma": [0.2, 0.3, 0.4]}, words=30_000)
 
@@ -54,3 +58,21 @@ def test_no_order_or_loss_of_tasks_changes_a_count(workers, monkeypatch):
 def test_a_task_that_is_always_lost_ends_the_run(monkeypatch):
     with pytest.raises(RunError, match="workers died 7 times while simulating grouping"):
         run_on(Shuffling(2, loss_rate=1), monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "decoders"), [(0, ["majority", "median"]), (1e9, ["majority"])]
+)
+def test_a_rehearsal_tries_each_decoder_unless_nothing_compiles(seconds, decoders, monkeypatch):
+    """No run reads its result, so only this would show that it fails."""
+    tried, simulate = [], Simulation.run
+
+    def watched(self, *arguments, **options):
+        assert simulate(self, *arguments, **options)["words"]
+        tried.append(self.decoder.name)
+
+    monkeypatch.setattr(Simulation, "run", watched)
+    monkeypatch.setattr("rankflash.simulator.running.task._COMPILING_SECONDS", seconds)
+    tables = config(SMALL_GROUPING | {"decoder": ["majority", "median"]}, flash())
+    rehearse([point.recipe for point in sweep(load_config(tables))])
+    assert tried == decoders

@@ -85,9 +85,8 @@ class Cells:
     def erase(self, pe_cycles: int, hours: float) -> None:
         """Erase the cells at this time. They keep this wear until the next erase."""
         law, wordlines = erase.erase_law(self.device, pe_cycles), self.shape[0]
-        normals = self._variates.normal(self.shape) if law.deviation else self._zeros(float32)
         self._cells = _CellState(
-            self._rows(erase.erased_levels(law, self.widths.ravel(), normals)),
+            self._rows(erase.erased_levels(law, self.widths, self.shape, self._variates)),
             self._zeros(float32),
             self._zeros(float32, self._disturbs),
             self._zeros(np.uint32, self._leaks),

@@ -129,10 +129,9 @@ class WrittenOnce:
 
     def _write(self, ranks: Ints, widths: Floats, variates: Variates) -> tuple[Floats, Floats]:
         """Return the levels after erasing and after programming. `widths` split them evenly."""
-        law, n = self._erase, ranks.shape[2]
+        n = ranks.shape[2]
         shape = (widths.size, ranks.size // n // widths.size, n)
-        normals = variates.normal(shape) if law.deviation else np.zeros(shape, float32)
-        erased = erase.erased_levels(law, widths, normals)
+        erased = erase.erased_levels(self._erase, widths, shape, variates)
         words = ranks.reshape(-1, n)
         levels, _ = self._programming.land(self._pe_cycles, widths, erased, words, variates)
         return erased.reshape(len(ranks), -1), levels.reshape(len(ranks), -1)

@@ -21,9 +21,13 @@ from rankflash.channels.flash.lattice import (
     spread,
     support,
 )
-from rankflash.channels.flash.laws import coupling, disturb, erase, landing
-from rankflash.channels.flash.laws.landing import landing_curves, landing_parts
-from rankflash.channels.flash.laws.programming import Programming
+from rankflash.channels.flash.laws import coupling, disturb, erase
+from rankflash.channels.flash.laws.programming import (
+    Programming,
+    landing_curves,
+    landing_parts,
+    program_law,
+)
 
 _MOST_PULSES = 256  # more are counted in bundles
 _SUBSTEPS = 8  # of the finer lattices on which overshoots and coupling are summed
@@ -56,7 +60,7 @@ class WrittenLevels:
         mean, deviation = erased_moments(how, pe_cycles, width)
         landings, self.blurs = np.zeros((how.m, lattice.size)), np.zeros(how.m)
         erased, self.blurs[-1] = _binned(mean, 0, deviation, lattice)
-        law, curves = landing.program_law(device, pe_cycles, how.step), landing_curves(device)
+        law, curves = program_law(device, pe_cycles, how.step), landing_curves(device)
         for rank, target in enumerate(how.targets[:-1]):  # as if its cells came from far below
             parts = landing_parts(law, curves, target, float32(width))
             least, (low, high) = float(target) + parts.least, parts.tail_means

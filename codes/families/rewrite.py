@@ -13,12 +13,12 @@ from rankflash.codes.decoder import Decoded, decoder, never_gave_up
 from rankflash.codes.decoders.soft import soft_decoder
 from rankflash.codes.families.inner_code import Digits, InnerCode, RewriteCode
 from rankflash.codes.parameters import regular, require_distance, require_equal
+from rankflash.codes.readout import positions_in
 from rankflash.codes.representations import join_message, split_message, word_at
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.keys import CellCount
 from rankflash.support.numeric.arrays import Flags, Floats, Ints
-from rankflash.support.numeric.jit import kernel
-from rankflash.support.numeric.sorting import ranks_by_level, ranks_by_order
+from rankflash.support.numeric.sorting import order_by_level, ranks_by_level
 from rankflash.support.random.stream import Stream
 
 
@@ -139,23 +139,11 @@ class _TopCells(InnerCode):
         return stream.shuffled(self._cells, words)[:, : len(self._choices)].copy()
 
     def write(self, tokens: Ints, order: Ints) -> Ints:
-        return _move_to_top(tokens, order)
+        """Put the token's cells on top, and keep the others in their order."""
+        keys = -positions_in(order).astype(np.float32)
+        np.put_along_axis(keys, tokens, np.array(self._choices), axis=1)
+        return positions_in(order_by_level(keys))
 
     def read(self, ranks: Ints) -> Ints:
         # With one cell in each rank, the inverse of the ranks is the order.
-        return ranks_by_order(ranks, self._cells)[:, : len(self._choices)].copy()
-
-
-@kernel
-def _move_to_top(tokens: Ints, orders: Ints) -> Ints:
-    """Return the ranks that put each token's cells on top, and keep the rest in their order."""
-    ranks = np.full(orders.shape, -1, np.int16)
-    for word in range(len(orders)):
-        for rank in range(tokens.shape[1]):
-            ranks[word, tokens[word, rank]] = rank
-        rank = tokens.shape[1]
-        for cell in orders[word]:
-            if ranks[word, cell] < 0:
-                ranks[word, cell] = rank
-                rank += 1
-    return ranks
+        return positions_in(ranks)[:, : len(self._choices)].copy()

@@ -14,7 +14,7 @@ import numpy as np
 from rankflash.channels.distributions import Doubles
 from rankflash.channels.flash.device import Device
 from rankflash.channels.flash.laws import coupling, disturb, leakage, telegraph
-from rankflash.channels.flash.laws.landing import program_law
+from rankflash.channels.flash.laws.programming import program_law
 from rankflash.channels.flash.wordlines import Exposure, Histories, History, wordline_classes
 from rankflash.simulator.counts.read_words import Counts
 

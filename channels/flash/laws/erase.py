@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy import float32
 
 from rankflash.channels.flash.device import Device
 from rankflash.support.numeric.arrays import Floats
 from rankflash.support.numeric.jit import inlined, kernel
+from rankflash.support.random.stream import Shape, Variates
 
 WEAR_CYCLES = 1000
 """The wear constants give the change over this many cycles."""
@@ -31,10 +33,11 @@ def erased_level(law: EraseLaw, width: float32, normal: float32) -> float32:
     return normal * (width * law.deviation) + law.mean
 
 
-def erased_levels(law: EraseLaw, widths: Floats, normals: Floats) -> Floats:
-    """Turn standard normals, in place, into the erased levels of wordlines of these widths."""
-    _erase(law, widths, normals.reshape(widths.size, -1))
-    return normals
+def erased_levels(law: EraseLaw, widths: Floats, shape: Shape, variates: Variates) -> Floats:
+    """Return newly erased cells, with a factor in `widths` for each of their equal parts."""
+    levels = variates.normal(shape) if law.deviation else np.zeros(shape, float32)
+    _erase(law, widths.ravel(), levels.reshape(widths.size, -1))
+    return levels
 
 
 @kernel

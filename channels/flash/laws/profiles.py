@@ -18,7 +18,8 @@ class Curve(NamedTuple):
     """A factor as a function of the level: linear between `levels`, and constant beyond them."""
 
     levels: Floats
-    factors: Floats
+    first_factor: float32
+    slopes: Floats
 
 
 def level_curve(device: Device, table: tuple[float, ...], erased_too: bool = False) -> Curve:
@@ -34,35 +35,28 @@ def level_curve(device: Device, table: tuple[float, ...], erased_too: bool = Fal
 @lru_cache(64)
 def _curve(own: tuple[float, ...], table: tuple[float, ...]) -> Curve:
     places = np.linspace(0, len(own) - 1, len(table) if own[-1] > own[0] else 1)
-    levels = np.interp(places, np.arange(len(own)), own)
-    return Curve(levels.astype(float32), np.array(table[: levels.size], float32))
-
-
-@inlined
-def _piece(curve: Curve, piece: int) -> tuple[float32, float32, float32]:
-    """Return the two ends of a straight piece, and its slope."""
-    low, high = curve.levels[piece], curve.levels[piece + 1]
-    rise = curve.factors[piece + 1] - curve.factors[piece]
-    return low, high, rise / max(high - low, float32(1e-30))
+    levels = np.interp(places, np.arange(len(own)), own).astype(float32)
+    slopes = np.diff(np.array(table[: levels.size], float32)) / np.maximum(np.diff(levels), 1e-30)
+    return Curve(levels, float32(table[0]), slopes)
 
 
 @inlined
 def factor_at(curve: Curve, level: float32) -> float32:
     """Return the curve's factor at one level."""
-    factor = curve.factors[0]
-    for piece in range(curve.levels.size - 1):
-        low, high, slope = _piece(curve, piece)
-        factor += slope * (min(max(level, low), high) - low)
+    factor = curve.first_factor
+    for piece in range(curve.slopes.size):
+        low, high = curve.levels[piece], curve.levels[piece + 1]
+        factor += curve.slopes[piece] * (min(max(level, low), high) - low)
     return factor
 
 
 @kernel
 def scale_by(curve: Curve, levels: Floats, values: Floats) -> None:
     """Multiply `values` by the `factor_at` each level, piece by piece so that it is vectorised."""
-    if curve.factors.size > 1 or curve.factors[0] != 1:
-        factors = np.full(levels.size, curve.factors[0], np.float32)
-        for piece in range(curve.levels.size - 1):
-            low, high, slope = _piece(curve, piece)
+    if curve.slopes.size or curve.first_factor != 1:
+        factors = np.full(levels.size, curve.first_factor, np.float32)
+        for piece, slope in enumerate(curve.slopes):
+            low, high = curve.levels[piece], curve.levels[piece + 1]
             for cell in range(levels.size):
                 factors[cell] += slope * (min(max(levels[cell], low), high) - low)
         for cell in range(levels.size):

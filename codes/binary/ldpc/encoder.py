@@ -20,7 +20,6 @@ from rankflash.support.numeric.jit import inlined, kernel
 from rankflash.support.numeric.lanes import LANES, aligned_zeros, load, store, xor
 
 MAX_GAP = 2**15
-_STEPS_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
@@ -162,39 +161,23 @@ def _invert(
             if other != row:
                 _add_row(sums[row], sums[other])
     pivots, taken = np.full(gap_rows.size, -1, np.int64), np.zeros(limbs, np.uint64)
-    # Steps wait, so that one pass over `sums`, which may not fit the cache, makes many of them.
-    addends = np.zeros((_STEPS_AT_ONCE, limbs), np.uint64)
-    bits, waiting = np.zeros(_STEPS_AT_ONCE, np.int64), 0
+    reduced = np.zeros(limbs, np.uint64)
     for column in candidates:
-        reduced = addends[waiting]
         reduced[:] = 0
         for row in rows[starts[column] : starts[column + 1]]:
             _add_row(reduced, sums[row])
-        _take_steps(addends[waiting : waiting + 1], addends, bits[:waiting])
         for limb in range(limbs):
             free = reduced[limb] & ~taken[limb]
             if free:
-                bits[waiting] = 64 * limb + np.int64(trailing_zeros(free))
-                pivots[bits[waiting]] = column
-                taken[limb] |= uint64(1) << trailing_zeros(free)
-                reduced[limb] ^= uint64(1) << trailing_zeros(free)
-                waiting += 1
+                pivots[64 * limb + np.int64(trailing_zeros(free))] = column
+                bit = uint64(1) << trailing_zeros(free)
+                taken[limb] |= bit
+                reduced[limb] ^= bit
+                for row in range(len(sums)):
+                    if sums[row, limb] & bit:
+                        _add_row(sums[row], reduced)
                 break
-        if waiting == _STEPS_AT_ONCE:
-            _take_steps(sums, addends, bits[:waiting])
-            waiting = 0
-    _take_steps(sums, addends, bits[:waiting])
     return sums[gap_rows], pivots
-
-
-@kernel
-def _take_steps(vectors: Packed, addends: Packed, bits: Indices) -> None:
-    """To each vector, add each addend in turn if the vector then has that step's bit set."""
-    for row in range(len(vectors)):
-        for step in range(bits.size):
-            if vectors[row, bits[step] >> 6] >> uint64(bits[step] & 63) & uint64(1):
-                for limb in range(vectors.shape[1]):
-                    vectors[row, limb] ^= addends[step, limb]
 
 
 @inlined

@@ -1,6 +1,5 @@
 """Device files: the shipped presets, and users' own."""
 
-import re
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -103,23 +102,15 @@ def device_text(file: DeviceFile, notes: Mapping[str, str], heading: list[str]) 
     lines += [f"unit = {toml_value(file.unit)}", "", "[constants]"]
     for name in keys_of(Device):
         if file.constants.get(name) is not None:
-            parts = {"value": file.constants[name], "status": file.status[name]}
-            parts |= {"note": notes[name]} if name in notes else {}
+            parts = {"status": file.status[name]} | ({"note": notes[name]} if name in notes else {})
             parts |= {"warning": file.warnings[name]} if name in file.warnings else {}
-            entry = ", ".join(f"{key} = {toml_value(value)}" for key, value in parts.items())
-            lines.append(_wrapped(f"{name} = {{ {entry} }}"))
+            entry = ", ".join(f"{key} = {toml_value(text)}" for key, text in parts.items())
+            # TOML lets a long list run over several lines.
+            value = textwrap.fill(toml_value(file.constants[name]), 100, subsequent_indent="  ")
+            lines.append(f"{name} = {{ value = {value}, {entry} }}")
     lines += ["", "[fitted_range]"]
     lines += [f"{name} = {toml_value(ends)}" for name, ends in file.fitted_range.items()]
     return "\n".join(lines) + "\n"
-
-
-def _wrapped(line: str) -> str:
-    """Break a long list over several lines, which TOML allows inside its brackets."""
-    match = re.match(r"(.*?\[)([^\]]{100,})(\].*)", line) if "value = [" in line else None
-    if match is None:
-        return line
-    rows = textwrap.wrap(match[2], 100, initial_indent="  ", subsequent_indent="  ")
-    return "\n".join([match[1], *rows, match[3]])
 
 
 def _constants(table: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str], dict[str, str]]:

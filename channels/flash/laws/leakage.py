@@ -18,6 +18,8 @@ from rankflash.support.numeric.arrays import Flags, Floats
 from rankflash.support.numeric.jit import inlined, kernel
 
 Hours = NDArray[np.float64]
+Clock = tuple[float, float]
+"""(hours, exponent) of the time in which leakage is uniform: ln(1 + age / hours) ** exponent."""
 
 PIVOT_HOURS = 8766
 """The age at which a time exponent changes nothing: it shapes a law, and does not scale it."""
@@ -32,20 +34,12 @@ class LeakLaw(NamedTuple):
     gain: float32
 
 
-class LeakClock(NamedTuple):
-    """The time in which leakage is uniform: scale * ln(1 + age / hours) ** exponent."""
-
-    hours: float
-    exponent: float
-    scale: float
-
-
 class Leakage(NamedTuple):
     """All that `leak_row` needs of a device at some wear."""
 
     law: LeakLaw
-    loss_clock: LeakClock
-    gain_clock: LeakClock
+    loss_clock: Clock
+    gain_clock: Clock
     deviation: Curve
     """What multiplies a cell's normal variate, by its programmed level."""
 
@@ -160,23 +154,18 @@ def leak_row(
             normals[cell] -= charge_gained(law, programmed[cell], spans[cell])
 
 
-def _clocks(device: Device) -> tuple[LeakClock, LeakClock]:
+def _clocks(device: Device) -> tuple[Clock, Clock]:
     """Return the clocks of the loss and of the gain."""
     hours, exponent = float(device.leak_hours), float(device.leak_time_exponent)
-    pivot = math.log1p(PIVOT_HOURS / hours)
-    loss, gain = (
-        LeakClock(hours, each, pivot ** (1 - each))
-        for each in (exponent, exponent * device.leak_gain_time_exponent)
-    )
-    return loss, gain
+    return (hours, exponent), (hours, exponent * device.leak_gain_time_exponent)
 
 
 @kernel
-def _spans(clock: LeakClock, before: Hours, after: Hours) -> Floats:
+def _spans(clock: Clock, before: Hours, after: Hours) -> Floats:
     # A difference of one function of age, so that the spans of many waits add up to that of one.
-    spans = np.empty(before.size, np.float32)
+    (hours, exponent), spans = clock, np.empty(before.size, np.float32)
+    scale = math.log1p(PIVOT_HOURS / hours) ** (1 - exponent)
     for cohort in range(spans.size):
-        start = math.log1p(before[cohort] / clock.hours) ** clock.exponent
-        end = math.log1p(after[cohort] / clock.hours) ** clock.exponent
-        spans[cohort] = clock.scale * max(end - start, 0)
+        start = math.log1p(before[cohort] / hours) ** exponent
+        spans[cohort] = scale * max(math.log1p(after[cohort] / hours) ** exponent - start, 0)
     return spans

@@ -183,7 +183,7 @@ def _disturbed(
     count = math.ceil(middles[-1] + reach) - lowest + 3
     # The points that a level of 0 gains from a floor at each gap, under one read at a rate of 1.
     gaps = np.arange(lowest + 1 - lattice.size, lowest + count, dtype=float32)
-    in_points = DisturbLaw(*map(float32, (law.voltage / step, 0, 0, step / law.voltage)))
+    in_points = DisturbLaw(*np.array([law.voltage / step, 0, 0, step / law.voltage], float32))
     disturb_row(in_points, rises := np.zeros_like(gaps), np.ones_like(gaps), gaps)
     # Where floors and levels are both smooth, a sum over every few gaps is as good.
     deviations = LevelDistributions(lattice.edges, masses.sum(axis=1)).deviations / step

@@ -123,8 +123,8 @@ class WrittenOnce:
             slab = slice(start, start + step)
             written = self._write(ranks[slab], widths[slab].ravel(), variates)
             cells = *written, *self._draw_ageing(ranks[:read][slab].shape, variates)
-            place = lines, blocks, wordlines[:read][slab], ranks.shape[2]
-            _apply_laws(self._laws, *place, height, *cells, rises, found[slab])
+            rows, n = wordlines[:read][slab], ranks.shape[2]
+            _apply_laws(self._laws, lines, blocks, rows, n, height, *cells, rises, found[slab])
         return blocks.shifted(found.reshape(read, *ranks.shape[1:]))
 
     def _write(self, ranks: Ints, widths: Floats, variates: Variates) -> tuple[Floats, Floats]:

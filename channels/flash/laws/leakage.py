@@ -120,9 +120,9 @@ def loss_moments(
     programmed, cohorts = np.full(shape, levels, float32), np.empty(shape, np.uint32)
     is_fast, losses = np.zeros(shape, np.bool_), np.zeros(shape, float32)
     cohorts[:], is_fast[1], losses[2] = np.arange(hours.size).reshape(hours.shape), True, 1
-    constants = leakage_of(device, pe_cycles), (float32(width), float32(drift))
+    leakage, factors = leakage_of(device, pe_cycles), (float32(width), float32(drift))
     cells = programmed.ravel(), cohorts.ravel(), (np.zeros(hours.size), hours.ravel())
-    leak_row(*constants, *cells, is_fast.ravel(), losses.ravel())
+    leak_row(leakage, factors, *cells, is_fast.ravel(), losses.ravel())
     losses[2] -= losses[0]
     return losses.astype(np.float64)
 

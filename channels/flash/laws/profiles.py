@@ -37,7 +37,7 @@ def _curve(own: tuple[float, ...], table: tuple[float, ...]) -> Curve:
     places = np.linspace(0, len(own) - 1, len(table) if own[-1] > own[0] else 1)
     levels = np.interp(places, np.arange(len(own)), own).astype(float32)
     slopes = np.diff(np.array(table[: levels.size], float32)) / np.maximum(np.diff(levels), 1e-30)
-    return Curve(levels, float32(table[0]), slopes)
+    return Curve(levels, float32(table[0]), slopes.astype(float32))
 
 
 @inlined

@@ -150,7 +150,7 @@ class Code(StrengthChoice):
         message = as_index("message", message, self.size)
         if state is None or not self.reads_state:
             return np.asarray(self.codeword(message), np.int64)
-        return self.encode_batch([message], [state])[0]
+        return self.encode_batch([message], np.asarray(state)[None])[0]
 
     def decode(
         self,

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from rankflash.channels.flash.channel import Flash
 from rankflash.experiments.chips import CHIPS
-from rankflash.simulator.calibration.fitting.fit import fit_device
+from rankflash.simulator.calibration.fit import fit_device
 from rankflash.simulator.calibration.predictions import predict
 from rankflash.simulator.calibration.report import summary
 

@@ -62,11 +62,11 @@ class LevelDistributions:
     @cached_property
     def lower_tails(self) -> Doubles:
         """The chance of a level under each edge, with a row for each rank."""
-        return np.pad(np.cumsum(self.masses, axis=1), ((0, 0), (1, 0)))
+        return np.hstack([np.zeros((len(self.masses), 1)), self.masses.cumsum(axis=1)])
 
     @cached_property
     def upper_tails(self) -> Doubles:
-        return np.pad(np.cumsum(self.masses[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
+        return np.hstack([self.masses[:, ::-1].cumsum(1)[:, ::-1], np.zeros((len(self.masses), 1))])
 
     def between_edges(self, tails: Doubles, voltages: ArrayLike) -> Doubles:
         """Interpolate as tails fall, exponentially; but linearly in a bin where one ends."""

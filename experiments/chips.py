@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rankflash.channels.flash.channel import Flash
-from rankflash.simulator.calibration.data.measurements import Measurements
-from rankflash.simulator.calibration.data.read import read_measurements
-from rankflash.simulator.calibration.figure import save_figure
-from rankflash.simulator.calibration.report import checked, residual_table
+from rankflash.simulator.calibration.measurements import Measurements
+from rankflash.simulator.calibration.predictions import checked
+from rankflash.simulator.calibration.read import read_measurements
+from rankflash.simulator.calibration.report import residual_table, save_figure
 from rankflash.simulator.results.output_files import claim_files, write_table
 
 DATA = Path(__file__).parent / "data"

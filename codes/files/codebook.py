@@ -1,9 +1,9 @@
 """Files that list a code's words: codebooks, semi-Latin squares and resolvable designs."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def read_codebook(path: Path | str, lines: Lines = "ranks", r: int | None = None
 
     In an order, each rank takes the cells in one pair of brackets, or else the next `r` cells.
     """
-    rows = read_rows(Path(path), decimal_commas=True)
+    rows = read_rows(Path(path))
     if len({tuple(sorted(each)) for row in rows for each in row.sets}) == 1:
         rows = [word for row in rows for word in row.split()]  # There may be several to a line.
     base, first = _first_number(rows), rows[0]
@@ -41,7 +41,7 @@ def read_codebook(path: Path | str, lines: Lines = "ranks", r: int | None = None
                 f"{first.place} puts {wanted[rank]} of {n}. Use each rank equally often in all "
                 "words, with no row or column of labels."
             )
-    _require_distinct(rows, tuple, "word")
+    _require_once(rows, lambda word: [tuple(word)], "the word")
     if unused := set(range(base, base + len(wanted))) - set(wanted):
         raise first.error(f"no cell has rank {min(unused)}. Number the ranks in a row.")
     return (np.array([row.numbers for row in rows]) - base).astype(np.int16)
@@ -72,16 +72,9 @@ def read_square(path: Path) -> Ints:
         if m < 2 or n % m or [*map(len, row.sets)] not in ([n], [n // m] * m):
             problem = f"{m} rows of {n} cells make no square. Give as many rows as entries in a row"
             raise row.error(f"{problem}: two or more, all of one size.")
-    words = (np.argsort(orders, axis=1) // (n // m)).astype(np.int16)
-    rising = np.sort(words, axis=0)
-    for place, cell in np.argwhere(rising[1:] == rising[:-1])[:1]:
-        rank = rising[place, cell]
-        earlier, later = np.flatnonzero(words[:, cell] == rank)[:2]
-        raise rows[later].error(
-            f"cell {cell + base} is in column {rank + 1} here and on {rows[earlier].place}. "
-            "Put each cell once in each column."
-        )
-    return words
+    columns = [place * m // n + 1 for place in range(n)]
+    _require_once(rows, lambda row: zip(row, columns, strict=True), "cell {0[0]} in column {0[1]}")
+    return (np.argsort(orders, axis=1) // (n // m)).astype(np.int16)
 
 
 def read_design(path: Path) -> Ints:
@@ -98,32 +91,30 @@ def read_design(path: Path) -> Ints:
     if n % r or n == r:
         problem = f"{path} names {n} cells, which do not split into two or more blocks of {r}."
         raise InputError(f"{problem} Put each block on its own line, or in brackets.")
-    _require_distinct(blocks, frozenset, "block")
+    _require_once(blocks, lambda block: [frozenset(block)], "the block")
     m = n // r
     classes = [_partition(blocks[k : k + m], n, base) for k in range(0, len(blocks), m)]
     return np.sort(np.array(classes, np.int16).reshape(-1, m, r), axis=2)
 
 
-def _require_distinct(rows: list[Row], key: Callable[[list[int]], object], kind: str) -> None:
-    seen: dict[object, Row] = {}
+def _require_once(rows: list[Row], parts: Callable[[list[int]], Iterable[Any]], name: str) -> None:
+    """Raise if one of the `parts` of a row's numbers has come before. `name` formats a part."""
+    places: dict[object, str] = {}
     for row in rows:
-        if (earlier := seen.setdefault(key(row.numbers), row)) is not row:
-            raise row.error(f"it repeats the {kind} on {earlier.place}. Remove one.")
+        for part in parts(row.numbers):
+            if part in places:
+                raise row.error(f"it repeats {name.format(part)} of {places[part]}. Change one.")
+            places[part] = row.place
 
 
 def _partition(rows: list[Row], n: int, base: int) -> list[int]:
     """Return the cells of these rows from 0, if together they name each of `n` once."""
-    fix = f"Name each of the cells {base} to {base + n - 1} once in each row or class."
-    unused = set(range(base, base + n))
-    for row in rows:
-        for cell in row.numbers:
-            if cell not in unused:
-                problem = "comes twice" if cell < base + n else "is out of range"
-                raise row.error(f"cell {cell} {problem}. {fix}")
-            unused.remove(cell)
-    if unused:
-        raise rows[-1].error(f"cell {min(unused)} is missing. {fix}")
-    return [cell - base for row in rows for cell in row.numbers]
+    _require_once(rows, iter, "cell {}")
+    cells = [cell - base for row in rows for cell in row.numbers]
+    if odd := set(cells) ^ set(range(n)):
+        problem = f"cell {min(odd) + base} is {'missing' if min(odd) < n else 'out of range'}."
+        raise rows[-1].error(f"{problem} Name {base} to {base + n - 1} in each row or class.")
+    return cells
 
 
 def _first_number(rows: list[Row]) -> int:

@@ -33,7 +33,7 @@ def read_checks(
     """
     matrix, is_alist, punctured = _saved_matrix(path), False, None
     if matrix is None:
-        rows = read_rows(path, decimal_commas=True, matrix=True)
+        rows = read_rows(path, matrix=True)
         first, sizes = rows[0], rows[0].numbers
         is_grid = all(len(row.numbers) == len(sizes) for row in rows)
         # A .qc file of three columns is a grid too, but no shift reaches its Z.
@@ -82,10 +82,8 @@ def matrix_of_array(
     if (side := max(array.shape) * (circulant or 1)) > MAX_SIDE:
         raise InputError(f"a side of {side:,} is over the limit of {MAX_SIDE:,}. Shorten the code.")
     if circulant is not None:
-        _check_shifts(shifts := array.toarray() if sparse.issparse(array) else array, circulant)
-        _check_ones(int((shifts >= 0).sum()) * circulant)
-        return ParityChecks.of_shifts(shifts.astype(np.int64), circulant, punctured)
-    entries = sparse.coo_array(array, copy=True)
+        _check_shifts(array := array.toarray() if sparse.issparse(array) else array, circulant)
+    entries = sparse.coo_array(array if circulant is None else array >= 0, copy=True)
     entries.sum_duplicates()
     entries.eliminate_zeros()
     if (odd := entries.data[entries.data != 1]).size:
@@ -93,7 +91,10 @@ def matrix_of_array(
             f"the matrix holds {odd[0]:g}, and not only 0 and 1. If these are the shifts of a "
             "quasi-cyclic code, set circulant to the size of its blocks; or else remove any labels."
         )
-    _check_ones(entries.nnz)
+    if not 1 <= (ones := entries.nnz * (circulant or 1)) <= MAX_ONES:
+        raise InputError(f"the matrix has {ones:,} ones. Use one with 1 to {MAX_ONES:,}.")
+    if circulant is not None:
+        return ParityChecks.of_shifts(array.astype(np.int64), circulant, punctured)
     return ParityChecks.of_ones(array.shape[1], *np.array(entries.coords, np.int64))
 
 
@@ -103,11 +104,6 @@ def _check_shifts(shifts: Any, size: int) -> None:
             f"the shift {odd[0]:g} does not fit Z = {size}. Use -1 for a zero block, or 0 to "
             f"{size - 1}; reduce a standard's shifts to this Z by its own rule."
         )
-
-
-def _check_ones(count: int) -> None:
-    if not 1 <= count <= MAX_ONES:
-        raise InputError(f"the matrix has {count:,} ones. Use one with 1 to {MAX_ONES:,}.")
 
 
 def _saved_matrix(path: Path) -> Any:

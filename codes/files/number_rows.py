@@ -20,7 +20,7 @@ _PUNCTUATION = str.maketrans("[{]};|\"'`\u2018\u2019\u201c\u201d", "(())" + " " 
 _PROGRAM_TEXT = re.compile(
     r"^\s*(\w+\s*:?=\s*(?=[(\[{]|[\w.]*array\())?([\w.]*array\()?|(,\s*)?dtype=[\w.]+"
 )
-_MATLAB = re.compile(r"\s*\[( *-?\d+( +-?\d+)+ *;)+[-\d ]+\][; ]*")  # [0 0 1 1; 1 1 0 0]
+_MATLAB = re.compile(r"\s*\[( *-?\d+([ ,]+-?\d+)+ *;)+[-\d ,]+\][; ]*")  # [0 0 1 1; 1 1 0 0]
 _ITEM = r"\((?:[^()]++|\([^()]*+\))*+\)"  # a list of numbers, or of such lists
 _DIGIT_STRING = re.compile(r"(?<![^\s(])\d\w+(?![^\s)])")  # even with a letter typed in it
 _EMPTY_CELL = re.compile(r"\d *[,;]( *[,;])+ *-?\d|\b1\t\t+1\b")
@@ -46,19 +46,17 @@ class Row(NamedTuple):
         return [self._replace(numbers=each, sets=[each]) for each in self.sets]
 
 
-def read_rows(path: Path, *, decimal_commas: bool = False, matrix: bool = False) -> list[Row]:
+def read_rows(path: Path, *, matrix: bool = False) -> list[Row]:
     """Return the rows of numbers, without comments, empty rows and titles above the first.
 
-    Args:
-        decimal_commas: Whether a comma on a line of semicolons is a decimal mark.
-        matrix: Whether a number may be -1, or a dash for it as standards print it.
+    In a `matrix`, a number may be -1, or a dash for it as standards print it.
     """
     text = read_text(path)
     if next(islice(re.finditer(r"\d[\d.e+]*", text), MAX_NUMBERS, None), None):
         raise InputError(f"{path} has over {MAX_NUMBERS:,} numbers. Use a smaller file.")
     lines = {}
     for number, typed in enumerate(lines_of(text), 1):
-        if (line := _normalised(typed, decimal_commas)).strip():
+        if (line := _normalised(typed, matrix)).strip():
             # A gap that vanished would move the rest of its row, and give another code.
             if matrix and _EMPTY_CELL.search(typed):
                 raise line_error(path, number, "a cell is empty. Fill it in, or remove its column.")
@@ -77,7 +75,7 @@ def read_rows(path: Path, *, decimal_commas: bool = False, matrix: bool = False)
     raise InputError(f"{path} has no line of numbers. Split them by spaces, commas or semicolons.")
 
 
-def _normalised(line: str, decimal_commas: bool) -> str:
+def _normalised(line: str, matrix: bool) -> str:
     """Return a line without its comment, with round brackets, and with spaces for separators.
 
     >>> _normalised("C = {1,2};'3'# three", False)
@@ -86,7 +84,8 @@ def _normalised(line: str, decimal_commas: bool) -> str:
     line = "" if COMMENT.match(line) else _PROGRAM_TEXT.sub("", re.split(COMMENT_MARK, line)[0])
     if _MATLAB.fullmatch(line):
         line = f"[{line.rstrip('; ').replace(';', '][')}]"
-    keeps_commas = decimal_commas and ";" in line.strip().strip(";")
+    # Between semicolons, a comma is a decimal mark, except in pairs of cells such as 0,3;1,4.
+    keeps_commas = ";" in line.strip().strip(";") and (matrix or not re.search(",0*[1-9]", line))
     return (line if keeps_commas else line.replace(",", " ")).translate(_PUNCTUATION)
 
 

@@ -12,15 +12,15 @@ import pandas as pd
 from rankflash.channels.flash.device import Device
 from rankflash.channels.flash.device_file import device_text, find_device, read_device
 from rankflash.codes.binary.gray_maps import chosen_map
-from rankflash.simulator.calibration.data.measurements import MAX_RANKS
-from rankflash.simulator.calibration.data.read import read_measurements
-from rankflash.simulator.calibration.figure import save_figure
-from rankflash.simulator.calibration.fitting.fit import Verdict, fit_device
+from rankflash.simulator.calibration.fit import Verdict, fit_device
+from rankflash.simulator.calibration.measurements import MAX_RANKS
+from rankflash.simulator.calibration.predictions import checked
+from rankflash.simulator.calibration.read import read_measurements
 from rankflash.simulator.calibration.report import (
-    checked,
     fit_warnings,
     report_text,
     residual_table,
+    save_figure,
 )
 from rankflash.simulator.results.output_files import claim_files, write_file, write_table
 from rankflash.support.inputs.errors import InputError, error_context, match_name

@@ -2,10 +2,8 @@
 
 import io
 import textwrap
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -14,8 +12,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
-
-from rankflash.simulator.results.output_files import write_file
 
 Style = dict[str, Any]
 """Properties of a Matplotlib line."""
@@ -88,17 +84,6 @@ def new_figure() -> Figure:
     figure = Figure(dpi=_DPI, layout="constrained")
     FigureCanvasAgg(figure)  # or each measurement of a text would make a renderer
     return figure
-
-
-@contextmanager
-def saved_figure(stem: Path, width_in: float = 6.0, height_in: float = 4.0) -> Iterator[Figure]:
-    """Give an empty figure in the house style, then save it as `stem`.png and `stem`.svg."""
-    with house_style(width_in):
-        figure = new_figure()
-        figure.set_size_inches(width_in, height_in)
-        yield figure
-        for suffix in ("png", "svg"):
-            write_file(Path(f"{stem}.{suffix}"), figure_bytes(figure, suffix))
 
 
 def figure_bytes(figure: Figure, suffix: str) -> bytes:

@@ -21,8 +21,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rankflash.support.inputs.errors import InputError, line_error, plain_name
 from rankflash.support.inputs.numbers import exact_number, mark_shown, readings
-from rankflash.support.inputs.text import first_bytes, lines_of, read_text
-from rankflash.support.inputs.workbook import read_sheets
+from rankflash.support.inputs.text import lines_of, read_sheets
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +55,6 @@ class Header(NamedTuple):
     headings: list[str]
     known: int
     """How many of the headings are names that the caller knows."""
-    titles: list[str]
     first_rows: list[list[str]]
 
     def rows(
@@ -134,9 +132,8 @@ def find_header(lines: list[Line], count_known: Callable[[list[str]], int]) -> H
     head = dict(lines[: bisect(lines, (max(plain, default=0) + 1, ""))])
     choices = (each for mark in _SEPARATORS for each in _choices(head, [*plain], mark, count_known))
     (_, known, _), separator, line = max(choices, key=lambda each: each[0])
-    titles = [text for number, text in head.items() if number < line]
     rows = [_bare_cells(text, separator) for number, text in plain.items() if number > line]
-    return Header(separator, line, _bare_cells(head.get(line, ""), separator), known, titles, rows)
+    return Header(separator, line, _bare_cells(head.get(line, ""), separator), known, rows)
 
 
 def _choices(
@@ -287,16 +284,15 @@ def read_table(
     if last in _TOTALS and above[-1] not in ("", last) and not (own and cells.iloc[-1, 1]):
         raise line_error(path, cells.index[-1], "a total is not data. Remove the row.")
     named = {name: heading for name, heading in zip(names, headings, strict=True) if name}
-    return Table(path, cells, named, header.titles, header.separator)
+    titles = [text for number, text in lines if number < header.line]
+    return Table(path, cells, named, titles, header.separator)
 
 
 def _find_table(
     path: Path, limit: int, count_known: Callable[[list[str]], int]
 ) -> tuple[list[Line], Header]:
     """Return the lines of the file, or of the sheet that holds the table, and its header."""
-    is_zip = first_bytes(path, limit).startswith(b"PK\x03\x04")
-    texts = read_sheets(path) if is_zip else {"": read_text(path, limit)}
-    sheets = {name: list(numbered_lines([text])) for name, text in texts.items()}
+    sheets = {name: [*numbered_lines([text])] for name, text in read_sheets(path, limit).items()}
     headers = {name: find_header(lines, count_known) for name, lines in sheets.items()}
     tables = [name for name, header in headers.items() if header.known]
     tables = tables or [name for name, each in headers.items() if each.line and each.first_rows]

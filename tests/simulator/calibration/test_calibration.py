@@ -1,13 +1,12 @@
 """Calibration against known constants, real simulation, and rows that it has not seen."""
 
 import itertools
-from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from experiment_helpers import config, flash, one_row, uncoded
-from matplotlib.figure import Figure
 from scipy import stats
 from statistics_helpers import assert_mean
 
@@ -15,23 +14,20 @@ from rankflash.channels.flash.channel import Flash
 from rankflash.channels.flash.device_file import read_device
 from rankflash.experiments.chips import CHIPS
 from rankflash.simulator import calibrate, run
-from rankflash.simulator.calibration import figure
-from rankflash.simulator.calibration.data.measurements import (
+from rankflash.simulator.calibration import report
+from rankflash.simulator.calibration.fit import fit_device
+from rankflash.simulator.calibration.measurements import (
     RATE,
     RBER,
     Condition,
     Measurements,
     with_defaults,
 )
-from rankflash.simulator.calibration.data.read import read_measurements
-from rankflash.simulator.calibration.fitting.fit import fit_device
-from rankflash.simulator.calibration.fitting.parameters import (
-    sparse_conditions,
-    unidentifiable,
-)
-from rankflash.simulator.calibration.misreads import cell_error_rate
-from rankflash.simulator.calibration.predictions import Predictor, predict
-from rankflash.simulator.calibration.report import checked, fit_warnings
+from rankflash.simulator.calibration.parameters import unidentifiable
+from rankflash.simulator.calibration.predictions import Predictor, cell_error_rate, checked, predict
+from rankflash.simulator.calibration.read import read_measurements
+from rankflash.simulator.calibration.report import fit_warnings
+from rankflash.simulator.figures.layout import chart_figure
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*(too few to fix|outside)")]
 PLANAR = Flash().file
@@ -101,11 +97,11 @@ def test_the_command_recovers_constants_from_the_levels_of_a_run(cli, tmp_path):
 
 def test_levels_at_one_condition_are_drawn_against_their_rank(tmp_path):
     (tmp_path / "one.csv").write_text("pe_cycles,rank,mean\n500,0,4.0\n500,1,3.4\n500,2,2.8\n")
-    report = calibrate(tmp_path / "one.csv", tmp_path / "one.toml", fit="verify")
+    chip = calibrate(tmp_path / "one.csv", tmp_path / "one.toml", fit="verify")
     picture = (tmp_path / "one-fit.svg").read_text()
     assert all(text in picture for text in ("Rank", "Mean (V)", "500 cycles"))
-    assert len(report.residuals) == 3 and list(report.fitted) == ["verify"]
-    assert [each.split()[0] for each in report.warnings] == ["pe_cycles"]
+    assert len(chip.residuals) == 3 and list(chip.fitted) == ["verify"]
+    assert [each.split()[0] for each in chip.warnings] == ["pe_cycles"]
 
 
 def test_constants_are_recovered_from_error_rates(tmp_path):
@@ -262,10 +258,12 @@ def test_the_quick_and_exact_models_and_the_check_agree():
 
 @pytest.mark.parametrize("preset", CHIPS)
 def test_the_figure_holds_every_row(preset, monkeypatch):
-    drawn = Figure()
-    monkeypatch.setattr(figure, "saved_figure", lambda *_: nullcontext(drawn))
+    charts = []
+    monkeypatch.setattr(report, "save_chart", lambda chart, stem: charts.append(chart))
     rows = CHIPS[preset].measurements().rows
-    figure.save_figure(None, "", PLANAR, rows.assign(model=rows.value, simulated=rows.value), ())
+    checked_rows = rows.assign(model=rows.value, simulated=rows.value)
+    report.save_figure(Path("fit"), "", PLANAR, checked_rows, ())
+    drawn = chart_figure(charts[0])
     marks = [line for axes in drawn.axes for line in axes.lines if line.get_marker() == "o"]
     points = np.concatenate([line.get_xydata() for line in marks])
     assert np.isfinite(points).all() and len(points) >= len(rows) and len(drawn.axes) <= 3
@@ -274,4 +272,5 @@ def test_the_figure_holds_every_row(preset, monkeypatch):
 
 @pytest.mark.parametrize(("preset", "sparse"), [("qlc-3d", ["hours"]), ("ct-tlc-3d", [])])
 def test_a_condition_with_too_few_values_warns(preset, sparse):
-    assert [each.split()[0] for each in sparse_conditions(CHIPS[preset].measurements())] == sparse
+    found = CHIPS[preset].measurements().sparse_conditions()
+    assert [each.split()[0] for each in found] == sparse

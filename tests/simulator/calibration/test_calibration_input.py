@@ -7,8 +7,8 @@ from experiment_helpers import config, flash, uncoded
 from scipy.stats import norm
 
 from rankflash.simulator import calibrate, run
-from rankflash.simulator.calibration.data.measurements import RATE, STRESSES
-from rankflash.simulator.calibration.data.read import MAX_CONDITIONS, read_measurements
+from rankflash.simulator.calibration.measurements import RATE, STRESSES
+from rankflash.simulator.calibration.read import MAX_CONDITIONS, read_measurements
 
 RATES = "pe_cycles,hours,cell_error_rate\n100,24,1e-4\n"
 LEVELS = "pe_cycles,rank,mean,sd\n100,0,3.9,0.1\n"

@@ -8,8 +8,8 @@ from scipy.stats import norm
 
 from rankflash.channels.flash.channel import Flash
 from rankflash.simulator import calibrate, run
-from rankflash.simulator.calibration.data.read import read_measurements
-from rankflash.simulator.calibration.fitting.variation import SPREADS, fit_spread
+from rankflash.simulator.calibration.read import read_measurements
+from rankflash.simulator.calibration.variation import SPREADS, fit_spread
 
 DEVICE = {"erase_mean": 0.0, "erase_sd": 0.17, "verify": [1.0, 2.0, 3.0], "program_sd": 0.17}
 BITS = 10**7

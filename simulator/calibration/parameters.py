@@ -16,7 +16,7 @@ import numpy as np
 
 from rankflash.channels.distributions import Doubles
 from rankflash.channels.flash.device import Device
-from rankflash.simulator.calibration.data.measurements import RATE, RBER, SHARE, Measurements
+from rankflash.simulator.calibration.measurements import RATE, RBER, SHARE, Measurements
 from rankflash.support.inputs.keys import keys_of
 
 # What freeing a constant must gain in chi-squared. Where two explain the data equally well, the
@@ -28,11 +28,8 @@ _TYPICAL_CYCLES = 3000
 _VAGUE, _TIGHT = 5.0, 0.4
 _LOOSEST = 0.5  # the standard error, in coordinates, up to which a constant is determined
 # For each table by level, the logarithm of a large change.
-_TABLES = {"width_by_level": 0.3} | {
-    f"{k}_by_level": 0.5 for k in ("leak_sd", "low_tail", "high_tail")
-}
-
-_NEW_CYCLES = 200
+_TABLES = {"width": 0.3, "leak_sd": 0.5, "low_tail": 0.5, "high_tail": 0.5}
+_NEW_CYCLES = 200  # a chip with fewer counts as new
 
 
 @dataclass(frozen=True)
@@ -161,10 +158,8 @@ def _terms(device: Device, has_levels: bool) -> Iterator[Parameter]:
     top, pitch = len(device.verify), device.pitch
     states = np.arange(1, top + 1)
 
-    def term(
-        name: str, pattern: Any, unit: float, limit: float, penalty: float, prior: float
-    ) -> Any:
-        return Parameter(name, 0, unit, -limit, limit, penalty, False, tuple(1.0 * pattern), prior)
+    def term(name: str, pattern: Any, unit: float, most: float, cost: float, prior: float) -> Any:
+        return Parameter(name, 0, unit, -most, most, cost, False, tuple(1.0 * pattern), prior)
 
     if has_levels:
         yield from (term("verify", states == k, pitch / 2, 1e6, _SHAPE, _VAGUE) for k in states)
@@ -174,14 +169,14 @@ def _terms(device: Device, has_levels: bool) -> Iterator[Parameter]:
     for k in () if has_levels else states[1:]:
         yield term(f"verify:valley {k}", states >= k, pitch / 4, pitch / 3, _ONE_LEVEL, _TIGHT)
     for table, unit in _TABLES.items():
-        own = np.arange(int(table != "leak_sd_by_level"), top + 1)
+        own = np.arange(int(table != "leak_sd"), top + 1)
         height = np.interp(own, [1, max(2, top)], [-1, 1])
         for power, name in enumerate(("slope", "curvature")[: top - 1], start=1):
-            yield term(f"{table}:{name}", height**power, unit, 2.5, _NEW_TERM, _VAGUE)
+            yield term(f"{table}_by_level:{name}", height**power, unit, 2.5, _NEW_TERM, _VAGUE)
         for k in own if own.size > 1 else ():
             # The erased level and the top one have no level beyond them, and may stand apart.
             prior = _VAGUE if k in (0, top) else _TIGHT
-            yield term(f"{table}:state {k}", own == k, unit, 2.5, _ONE_LEVEL, prior)
+            yield term(f"{table}_by_level:state {k}", own == k, unit, 2.5, _ONE_LEVEL, prior)
 
 
 def device_at(start: Device, parameters: Iterable[Parameter], point: Doubles) -> Device:
@@ -261,16 +256,3 @@ def unidentifiable(data: Measurements, redrawn: bool) -> set[str]:
         ]
     patterns = " ".join(names for applies, names in rules if applies).split()
     return {name for pattern in patterns for name in fnmatch.filter(keys_of(Device), pattern)}
-
-
-def sparse_conditions(data: Measurements) -> list[str]:
-    """Return a warning for each stress that the data apply at too few values to fix its law."""
-    rows = data.targets
-    ages = rows.assign(celsius=rows["celsius"] * (rows["hours"] > 0)).groupby(["hours", "celsius"])
-    counts = dict(rows[["pe_cycles", "reads"]].nunique()) | {"hours": ages.ngroups}
-    return [
-        f"{name} has only {('one value', 'two values')[counts[name] - 1]}, too few to fix its law: "
-        f"how the chip changes with {word} elsewhere is largely assumed. Measure at three or more."
-        for name, word in (("pe_cycles", "wear"), ("hours", "age"), ("reads", "reads"))
-        if counts[name] < 3 and rows[name].any()
-    ]

@@ -1,25 +1,17 @@
 """The least-squares fit: a device's residuals, their descent, and the fewest constants to free."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import lsq_linear
 
 from rankflash.channels.distributions import Doubles
 from rankflash.channels.flash.device import Device
-from rankflash.simulator.calibration.data.measurements import (
-    FAR_TAIL,
-    MOMENTS,
-    RBER,
-    SHARE,
-    Measurements,
-    target_numbers,
-)
-from rankflash.simulator.calibration.fitting.parameters import Parameter, device_at
+from rankflash.simulator.calibration.measurements import Measurements, importance, target_numbers
+from rankflash.simulator.calibration.parameters import Parameter, device_at
 from rankflash.simulator.calibration.predictions import Predictor
 from rankflash.support.inputs.errors import InputError
 
@@ -29,10 +21,8 @@ _IMPOSSIBLE = 1e3
 _LARGEST_OFFSET = 1.0
 # The model's own errors are not independent, so ever more values prove no more constants.
 _MOST_INDEPENDENT = 400
-_HEAVIEST = 3.0
-_BAKED_CELSIUS = 45
 # The scatter that each kind of data is taken to have, at least and at most.
-_NOISE = {"mean": (0.01, 0.05), "sd": (0.01, 0.05), SHARE: (0.06, 0.15)}
+_NOISE = {"mean": (0.01, 0.05), "sd": (0.01, 0.05), "share": (0.06, 0.15)}
 _SETTLED = 16.0  # a fit that gains less deviance needs no new anchor
 
 _TRIED_IN_A_ROUND = 4
@@ -41,6 +31,14 @@ _UNEVEN_DISTURB = {"disturb_spread": 1.2, "disturb_voltage": -0.9}
 
 Names = frozenset[str]
 _score = attrgetter("score")
+
+
+class Candidate(NamedTuple):
+    """A set of free parameters at its best point. The `score` is the deviance plus penalties."""
+
+    score: float
+    point: Doubles
+    free: Names
 
 
 class Linearisation(NamedTuple):
@@ -72,29 +70,20 @@ class Objective:
         self.count, self._are_means = len(targets), (targets["quantity"] == "mean").to_numpy()
         self.independence = min(1, _MOST_INDEPENDENT / self.count)
         self._noise = _NOISE.get(data.quantity, (0.03, 0.15))
-        if data.quantity in MOMENTS:
+        if data.quantity in ("mean", "sd"):
             widths = Predictor(targets.assign(quantity="sd"), start).quick(start)
             narrowest = (start.verify[-1] - start.erase_mean) / 1000
             self._weights = np.where(self._are_means, 1 / np.maximum(widths, narrowest), 3)
         else:
             # A value that was counted from few events is rough, and counts less.
             counting = 1 / pools["events"].sum().to_numpy() / self._noise[0] ** 2
-            self._weights = 1 / np.sqrt(_importance(targets) ** -2.0 + counting)
-        self._measured = self._scaled(values)
-        self._offsets = np.zeros(self.count)
-        self._low = np.array([each.coordinate(each.low) for each in parameters])
-        self._high = np.array([each.coordinate(each.high) for each in parameters])
+            self._weights = 1 / np.sqrt(importance(targets) ** -2.0 + counting)
+        self._measured, self._offsets = self._scaled(values), np.zeros(self.count)
+        self._bounds = np.array([[p.coordinate(p.low), p.coordinate(p.high)] for p in parameters]).T
         self._priors = np.array([each.prior_sd**-2 for each in parameters])
 
     def device(self, point: Doubles) -> Device:
         return device_at(self.start, self.parameters, point)
-
-    def indices(self, names: Collection[str]) -> list[int]:
-        return [index for index, each in enumerate(self.parameters) if each.name in names]
-
-    def penalty(self, names: Collection[str]) -> float:
-        """Return the deviance that freeing these parameters must save."""
-        return sum(each.penalty for each in self.parameters if each.name in names)
 
     def anchor(self, point: Doubles) -> None:
         """Make the residuals exact at `point`, unless the quick model is too far off there."""
@@ -116,73 +105,69 @@ class Objective:
         scatter = math.sqrt(residuals @ residuals / self.count)
         return min(max(scatter, self._noise[0]), self._noise[1])
 
-    def deviance(self, point: Doubles, residuals: Doubles) -> float:
-        """Return chi-squared, in the form that lets fits with different scatter be compared."""
+    def scored(self, point: Doubles, free: Names, linear: Linearisation | None = None) -> Candidate:
+        """Score a point by chi-squared, in the form that lets fits of different scatter compare."""
+        residuals = linear.at(point) if linear else self.residuals(point)
         noise = self.noise(residuals)
         squares = residuals @ residuals / noise**2 + 2 * self.count * math.log(noise)
-        return float(self.independence * squares + point**2 @ self._priors)
+        deviance = float(self.independence * squares + point**2 @ self._priors)
+        penalty = sum(each.penalty for each in self.parameters if each.name in free)
+        return Candidate(deviance + penalty, point, free)
 
-    def linearised(self, point: Doubles, free: Sequence[int]) -> Linearisation:
+    def linearised(self, point: Doubles, free: Names) -> Linearisation:
         """Return the slope of the residuals along each free coordinate, and 0 along the others."""
         residuals, matrix = self.residuals(point), np.zeros((self.count, point.size))
-        for index in free:
+        for index in self.indices(free):
             # A deviation that is 0 has no slope, so a term that is off takes a long stride.
             parameter, moved = self.parameters[index], point.copy()
             stride = 0.5 if parameter.geometric and not parameter.value(point[index]) else 0.02
-            stride *= 1 if point[index] + stride <= self._high[index] else -1
+            stride *= 1 if point[index] + stride <= self._bounds[1, index] else -1
             moved[index] += stride
             matrix[:, index] = (self.residuals(moved) - residuals) / stride
         fewest = np.asarray(np.linalg.qr(np.column_stack([matrix, residuals]), mode="r"))
         return Linearisation(point, fewest[:, -1], fewest[:, :-1])
 
-    def step(self, linear: Linearisation, free: list[int], damping: float = 0) -> Doubles:
+    def step(self, linear: Linearisation, names: Names, damping: float = 0) -> Doubles:
         """Return the best point if the residuals were linear; what is not free returns to 0."""
         noise = self.noise(linear.residuals) / math.sqrt(self.independence)
-        moved = np.zeros_like(linear.point)
+        moved, free = np.zeros_like(linear.point), self.indices(names)
         moved[free] = here = linear.point[free]
-        if not free:
-            return moved
-        matrix = linear.jacobian[:, free] / noise
-        restraints = np.diag(self._priors[free] + damping**2)
-        wanted = -matrix.T @ linear.at(moved) / noise - here * self._priors[free]
-        low = np.maximum(self._low[free] - here, -_LONGEST_STEP)
-        high = np.minimum(self._high[free] - here, _LONGEST_STEP)
-        change = np.linalg.solve(matrix.T @ matrix + restraints, wanted)
-        if (change < low).any() or (change > high).any():
-            root = np.linalg.qr(np.vstack([matrix, np.sqrt(restraints)]), mode="r")
-            change = lsq_linear(root, root @ change, (low, high), method="bvls").x
-        moved[free] += change
+        if free:
+            restraints = np.sqrt(self._priors[free] + damping**2)
+            matrix = np.vstack([linear.jacobian[:, free] / noise, np.diag(restraints)])
+            wanted = -np.r_[linear.at(moved) / noise, here * self._priors[free] / restraints]
+            room = (self._bounds[:, free] - here).clip(-_LONGEST_STEP, _LONGEST_STEP)
+            moved[free] += lsq_linear(matrix, wanted, room, method="bvls").x
         return moved
 
-    def descend(self, point: Doubles, free: list[int], steps: int) -> tuple[Doubles, float]:
-        """Return a better point and its deviance, after at most `steps` of Levenberg-Marquardt."""
-        deviance, damping = self.deviance(point, self.residuals(point)), 0.1
+    def descend(self, point: Doubles, free: Names, steps: int) -> Candidate:
+        """Return the best point after at most `steps` of Levenberg-Marquardt."""
+        best, damping = self.scored(point, free), 0.1
         for _ in range(steps if free else 0):
-            linear, before = self.linearised(point, free), deviance
+            linear, before = self.linearised(best.point, free), best.score
             for _ in range(8):
-                trial = self.step(linear, free, damping)
-                found = self.deviance(trial, self.residuals(trial))
-                if found < deviance:
-                    point, deviance, damping = trial, found, damping / 3
+                if (trial := self.scored(self.step(linear, free, damping), free)).score < before:
+                    best, damping = trial, damping / 3
                     break
                 damping = max(3 * damping, 1)
-            if before - deviance < 0.3:
+            if before - best.score < 0.3:
                 break
-        return point, deviance
+        return best
 
-    def converged(self, point: Doubles, free: list[int]) -> Doubles:
+    def converged(self, point: Doubles, free: Names) -> Doubles:
         """Return the best point for the exact model, by descending from one anchor to the next."""
         for _ in range(3):
             self.anchor(point)
-            before = self.deviance(point, self.residuals(point))
-            point, deviance = self.descend(point, free, 10)
-            if before - deviance < _SETTLED:
+            before, found = self.scored(point, free), self.descend(point, free, 10)
+            point = found.point
+            if before.score - found.score < _SETTLED:
                 break
         return point
 
-    def standard_errors(self, point: Doubles, free: list[int]) -> Doubles:
-        """Return each coordinate's standard error, were it fitted together with the free ones."""
-        _, residuals, jacobian = self.linearised(point, range(point.size))
+    def standard_errors(self, point: Doubles, names: Names) -> Doubles:
+        """Return each coordinate's standard error, were it fitted together with those named."""
+        free, every = self.indices(names), frozenset(each.name for each in self.parameters)
+        _, residuals, jacobian = self.linearised(point, every)
         scatter = math.sqrt(residuals @ residuals / max(1, self.count - len(free)))
         noise = max(self.noise(residuals), scatter) / math.sqrt(self.independence)
         errors = np.empty(point.size)
@@ -193,35 +178,15 @@ class Objective:
             errors[index] = noise / max(float(np.linalg.norm(own)), 1e-12)
         return errors
 
+    def indices(self, names: Names) -> list[int]:
+        return [index for index, each in enumerate(self.parameters) if each.name in names]
+
     def _pooled(self, values: Doubles) -> Doubles:
         return np.bincount(self._pool_of, values) / np.bincount(self._pool_of)
 
     def _scaled(self, values: Doubles) -> Doubles:
         logarithms = np.log(np.maximum(values, _SMALLEST))
         return self._weights * np.where(self._are_means, values, logarithms)
-
-
-def _importance(targets: pd.DataFrame) -> Doubles:
-    """Return the weight of each rate or share. A sum over valleys or wordlines counts more.
-
-    A bake stands for real time only roughly, and so does a histogram's far tail for the law of its
-    level. The tails before that are where errors come from.
-    """
-    values, m, quantity = targets["value"], targets["m"], targets["quantity"].iloc[0]
-    if quantity == SHARE:
-        return np.select([values < FAR_TAIL, values < 100 * FAR_TAIL], [0.4, 2], 1)
-    valleys = ((m - 1) / np.log2(m)).where(targets["page"].notna(), m - 1)
-    cases: Any = [np.full(len(m), quantity != RBER), targets["celsius"] > _BAKED_CELSIUS]
-    cases += [targets["wordline"].notna(), targets["valley"].notna()]
-    return np.select(cases, [1, 0.5, _HEAVIEST, 1], np.sqrt(valleys)).clip(max=_HEAVIEST)
-
-
-class Candidate(NamedTuple):
-    """A set of free parameters at its best point. The `score` is the deviance plus penalties."""
-
-    score: float
-    point: Doubles
-    free: Names
 
 
 def select(
@@ -241,20 +206,15 @@ def select(
     if _UNEVEN_DISTURB.keys() <= optional:
         starts[sizes.union(_UNEVEN_DISTURB)] = [_UNEVEN_DISTURB.get(p.name, 0) for p in parameters]
     objective.anchor(np.zeros(len(parameters)))
-    ends = [_fitted(objective, np.array(point), free, 12) for free, point in starts.items()]
+    ends = [objective.descend(np.array(point), free, 12) for free, point in starts.items()]
     # The second round makes up for the quick model's error far from the first anchor.
     for _ in range(2):
         objective.anchor(min(ends, key=_score).point)
-        ends = [_fitted(objective, end.point, end.free, 2) for end in ends]
+        ends = [objective.descend(end.point, end.free, 2) for end in ends]
         ends = [_stepwise(objective, end, optional - end.free, progress) for end in ends]
         best = min(ends, key=_score)
         ends = [_stepwise(objective, best, best.free - required, progress)]
     return ends[0]
-
-
-def _fitted(objective: Objective, start: Doubles, free: Names, steps: int) -> Candidate:
-    point, deviance = objective.descend(start, objective.indices(free), steps)
-    return Candidate(deviance + objective.penalty(free), point, free)
 
 
 def _stepwise(
@@ -266,21 +226,19 @@ def _stepwise(
     pays, and none of the others promises more.
     """
     while names:
-        best, promises = present, {}
-        linear = objective.linearised(present.point, objective.indices(names | present.free))
-        for free in (present.free ^ {name} for name in sorted(names)):
-            if free < present.free or len(objective.indices(free)) <= objective.count:
-                point = objective.step(linear, objective.indices(free))
-                deviance = objective.deviance(point, linear.at(point))
-                promises[free] = deviance + objective.penalty(free)
-        for free in sorted(promises, key=promises.__getitem__)[:_TRIED_IN_A_ROUND]:
-            if best is present or promises[free] < best.score:
-                points = [objective.step(linear, objective.indices(free), d) for d in (0, 3, 30)]
-                start = min(points, key=lambda at: objective.deviance(at, objective.residuals(at)))
-                best = min(best, _fitted(objective, start, free, 5), key=_score)
+        best, linear = present, objective.linearised(present.point, names | present.free)
+        # No more numbers can be fitted than there are values.
+        is_full = len(objective.indices(present.free)) >= objective.count
+        sets = [present.free ^ {k} for k in sorted(names & present.free if is_full else names)]
+        promises = [objective.scored(objective.step(linear, k), k, linear) for k in sets]
+        for promise, _, free in sorted(promises, key=_score)[:_TRIED_IN_A_ROUND]:
+            if best is present or promise < best.score:
+                points = [objective.step(linear, free, damping) for damping in (0, 3, 30)]
+                start = min(points, key=lambda point: objective.scored(point, free).score)
+                best = min(best, objective.descend(start, free, 5), key=_score)
         if best is present:
             break
         names, present = names - (best.free ^ present.free), best
         rms = np.sqrt(np.mean(objective.residuals(best.point) ** 2))
-        progress(f"  {len(objective.indices(best.free))} free: RMS residual {rms:.3f}")
+        progress(f"  {len(best.free)} free: RMS residual {rms:.3f}")
     return present

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rankflash.simulator.calibration.data.columns import COLUMNS, LabTable, read_columns
-from rankflash.simulator.calibration.data.measurements import (
+from rankflash.simulator.calibration.columns import COLUMNS, READS, LabTable, read_columns
+from rankflash.simulator.calibration.measurements import (
     MAX_RANKS,
     MOMENTS,
     RATE,
@@ -122,8 +122,10 @@ class _Reader:
 
     def bit_rates(self) -> pd.DataFrame:
         rows, table = self._rows, self._table
-        rows["valley"], paged = table.valleys(), 2 ** table.least_pages()
-        least = int(rows["valley"].fillna(1).max()) + 1
+        fix = f"Number the valleys from 1, next to the erased level, up to {MAX_RANKS - 1}."
+        rows["valley"] = table.meanings("valley", {"": np.nan}, range(1, MAX_RANKS), fix)
+        rows["read"] = table.meanings("read", READS, range(0), "Write optimal or default.")
+        least, paged = int(rows["valley"].fillna(1).max()) + 1, 2 ** table.least_pages()
         m = self._levels(least) if least >= paged else self._levels(paged, is_whole=False)
         if m.bit_count() != 1:
             raise InputError(f"cells of {m} levels hold no whole bits. Give rber 2, 4, 8 or 16.")
@@ -133,7 +135,7 @@ class _Reader:
             if rows[RBER].max() > 1:
                 raise table.error(rows[RBER].idxmax(), "more bits failed than were read. Mend it.")
         self._note_empty("read", "default voltages are")
-        return self._rates(rows.assign(m=m, read=table.reads()), RBER, rows["bits"])
+        return self._rates(rows.assign(m=m), RBER, rows["bits"])
 
     def moments(self) -> pd.DataFrame:
         if "rank" not in self._table and "state" not in self._table:

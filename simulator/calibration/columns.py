@@ -14,17 +14,9 @@ from pydantic import Field
 from rankflash.channels.flash.channel import Flash
 from rankflash.channels.flash.device import MAX_WORDLINES, Level
 from rankflash.simulator.block.workloads.retention import Retention
-from rankflash.simulator.calibration.data.measurements import MAX_RANKS, RATE, RBER
+from rankflash.simulator.calibration.measurements import MAX_RANKS, RATE, RBER
 from rankflash.support.inputs.errors import InputError, error_context, match_name, plain_name
-from rankflash.support.inputs.keys import (
-    CellCount,
-    Count,
-    Key,
-    NonNegative,
-    Positive,
-    Share,
-    keys_of,
-)
+from rankflash.support.inputs.keys import CellCount, Count, Key, Positive, Share, keys_of
 from rankflash.support.inputs.table import Table, read_table, split_unit
 
 MAX_ROWS = 200_000
@@ -51,8 +43,8 @@ _REPEAT = (
     r"|comment|remark)s?(_|#|$)"
 )
 _RUN_PREFIX = re.compile(r"^(channel|workload)\.(?=(pe_cycles|hours|reads|celsius)$)", re.I)
-_READS = dict.fromkeys(("optimal", "optimum", "opt", "best", "tracking"), "optimal")
-_READS |= dict.fromkeys(("", "default", "def", "fixed", "nominal"), "default")
+READS = dict.fromkeys(("optimal", "optimum", "opt", "best", "tracking"), "optimal")
+READS |= dict.fromkeys(("", "default", "def", "fixed", "nominal"), "default")
 _SHORT_PAGES = {"lp": "lower", "mp": "middle", "up": "upper", "xp": "extra", "tp": "top"}
 
 
@@ -74,15 +66,13 @@ COLUMNS = {
     "rank": Column(Annotated[int, Field(ge=0, lt=MAX_RANKS)]),
     "state": Column(str, r"(program(med)?|cell)_state"),
     "mean": Column(Level, r"mu|μ|avg|average|mean_vth?|vth?_mean"),
-    "sd": Column(
-        Annotated[Level, Field(gt=0)], "sigma|\u03c3|std(_?dev)?|stdev|(standard_)?deviation"
-    ),
+    "sd": Column(Positive, "sigma|\u03c3|std(_?dev)?|stdev|(standard_)?deviation"),
     "level": Column(Level, r"vth?|voltage|threshold_voltage|read_(level|step)|bin"),
     "count": Column(Annotated[float, Field(le=1e15)], "counts|cells|cell_count|frequency", _COUNTS),
     "width": Column(Positive, r"bin_(width|size)"),
     RATE: Column(Share, "", _RATIOS),
     RBER: Column(Share, r"(raw_)?(ber|bit_error_rate)", _RATIOS),
-    "failed_bits": Column(NonNegative, _FAILS, _COUNTS),
+    "failed_bits": Column(Annotated[float, Field(ge=0)], _FAILS, _COUNTS),
     "bits": Column(
         Positive, "(total|read|tested)_bits|bits_(read|tested|total)|bit_count", _COUNTS
     ),
@@ -155,41 +145,31 @@ class LabTable(Table):
         are_bits = len(used) > 2 and self.text("state").str.fullmatch("[01]{2,4}").all()
         fix = "Name the states Er, A, B, ...; or Er, P1, P2, ...; or number them from 0, the erased"
         fix += f" one, to at most {MAX_RANKS - 1}. The bits of a Gray map do not give their order."
-        return self._meanings("state", known, range(0 if are_bits else MAX_RANKS + 1), fix)
-
-    def valleys(self) -> "pd.Series[float]":
-        """Return each row's valley, from 1 next to the erased level."""
-        fix = f"Number the valleys from 1, next to the erased level, up to {MAX_RANKS - 1}."
-        return self._meanings("valley", {"": np.nan}, range(1, MAX_RANKS), fix)
+        return self.meanings("state", known, range(0 if are_bits else MAX_RANKS + 1), fix)
 
     def pages(self, bits: int = 1) -> "pd.Series[float]":
         """Return each row's page, from 1, in a wordline of at least `bits` pages."""
         used = self._names_in("page")
         has_middle, has_top = used & {"csb", "middle"}, used & {"top", "tsb"}
         known = {"": np.nan, "lsb": 1, "lower": 1, "csb": 2, "middle": 2, "top": 4, "tsb": 4}
-        if "extra" in used:  # It follows upper.
-            known |= dict.fromkeys(("upper", "msb"), 3 if has_middle else 2)
-            known["extra"] = known["upper"] + 1
-        else:
-            known["upper"] = 3 if has_middle or has_top or bits > 2 else 2
-            known["msb"] = 3 if has_top else max(bits, known["upper"])
+        # Extra follows upper, which is otherwise the last page below any top.
+        has_third = has_middle or ("extra" not in used and (has_top or bits > 2))
+        known["upper"], known["extra"] = (3, 4) if has_third else (2, 3)
+        known["msb"] = max(known["upper"], 0 if has_top or "extra" in used else bits)
         fix = "Number a wordline's pages from 1 to at most 4, in the order of the Gray map; or "
         fix += "write LSB, CSB and MSB; or lower, middle, upper and top."
-        return self._meanings("page", known, range(1, MAX_RANKS.bit_length()), fix)
+        return self.meanings("page", known, range(1, MAX_RANKS.bit_length()), fix)
 
     def least_pages(self) -> int:
         """Return how many pages a wordline must have, for the pages that the rows name."""
         has_middle = self._names_in("page") & {"csb", "middle"}
         return max(3 if has_middle else 1, int(self.pages().fillna(1).max()))
 
-    def reads(self) -> "pd.Series[str]":
-        """Return the voltages that each row was read at."""
-        return self._meanings("read", _READS, range(0), "Write optimal or default.")
-
     def _names_in(self, column: str) -> set[str]:
         return set(map(_bare_name, set(self.text(column))))
 
-    def _meanings(self, column: str, names: Mapping[str, Any], numbers: range, fix: str) -> Any:
+    def meanings(self, column: str, names: Mapping[str, Any], numbers: range, fix: str) -> Any:
+        """Return the meaning of each cell of a column that holds these names or numbers."""
         known = {**names, **{str(number): number for number in numbers}}
 
         def meaning(text: str) -> Any:
@@ -263,7 +243,7 @@ def read_columns(path: Path, given: Mapping[str, str]) -> LabTable:
     # In a run's results they do not: there, `programming` is fixed.
     unclear = [name for name in headings if name == "level" or name not in COLUMNS]
     for name in () if "decoder_reads" in cells else unclear:
-        if "read" not in cells and {""} < {"", *map(_bare_name, set(cells[name]))} <= {*_READS}:
+        if "read" not in cells and {""} < {"", *map(_bare_name, set(cells[name]))} <= {*READS}:
             cells, headings["read"] = cells.rename(columns={name: "read"}), headings.pop(name)
     units = {name: _meaning(heading, names)[1] for name, heading in headings.items()}
     table = LabTable(path, cells, headings, [], source.separator, units)

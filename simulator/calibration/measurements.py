@@ -45,10 +45,12 @@ TARGET = [*CONDITION, "quantity", "read", *PLACES, *SPAN]
 _DEFAULTS = Condition._field_defaults | dict.fromkeys([*PLACES, *SPAN], np.nan)
 _DEFAULTS |= {"read": "", "experiment": "", "line": 0, "block": 0, "events": np.inf}
 
+_HEAVIEST = 3.0
+_BAKED_CELSIUS = 45
+
 _LEAST_CELLS = 20  # a tail with fewer is not fitted
 _SMALL_COUNT = 0.01  # a count below 0 is noise, up to this share of the highest
 _TAILS = np.arange(6)  # where they begin, in deviations from the mean
-_MOST_EMPTY = 100  # bins in one gap; a wider gap gets wider ones
 _SMOOTHING = 1 / 400  # of a histogram's width; it hides the comb of uneven read steps
 _LEAST_PROMINENCE = 0.25  # of a peak's own height
 _LEAST_HEIGHT = 0.02  # of the highest peak's
@@ -114,7 +116,7 @@ def histogram_of(rows: pd.DataFrame) -> Histogram | None:
 
 
 def _bins(middles: Doubles, counts: Doubles, widths: Doubles) -> tuple[Doubles, Doubles]:
-    """Return the edges and counts of these bins, and of the empty ones that are not listed."""
+    """Return the edges and counts of these bins, with an empty one in each gap."""
     steps = np.diff(middles)
     if np.isnan(widths).any():
         multiples = steps / steps.min()
@@ -127,14 +129,11 @@ def _bins(middles: Doubles, counts: Doubles, widths: Doubles) -> tuple[Doubles, 
     lows, highs = middles - widths / 2, middles + widths / 2
     gaps = ((lows[1:] - highs[:-1]) / np.minimum(widths[1:], widths[:-1])).round()
     if gaps.min() < 0:
-        raise InputError(
-            f"the bin at {middles[gaps.argmin()]:g} overlaps the next. Give each bin's middle as "
-            "level, and its whole width in the same unit."
-        )
-    places = np.arange(middles.size) + np.r_[0, gaps.clip(max=_MOST_EMPTY).cumsum()].astype(int)
-    ends, unique = np.unique(np.r_[places, places + 1], return_index=True)
-    edges = np.interp(np.arange(places[-1] + 2), ends, np.r_[lows, highs][unique])
-    return edges, np.bincount(places, counts).astype(np.float64)
+        problem = f"the bin at {middles[gaps.argmin()]:g} overlaps the next."
+        raise InputError(f"{problem} Give its middle as level, and its width in the same unit.")
+    after = np.flatnonzero(gaps) + 1
+    edges = np.insert(np.r_[lows, highs[-1]], after, highs[after - 1])
+    return edges, np.insert(counts, after, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +187,18 @@ class Measurements:
         ]
         return Measurements(with_defaults(pd.DataFrame(rows))) if rows else self
 
+    def sparse_conditions(self) -> list[str]:
+        """Return a warning for each stress that is applied at too few values to fix its law."""
+        rows = self.targets
+        ages = rows.groupby(["hours", rows["celsius"] * (rows["hours"] > 0)]).ngroups
+        counts = dict(rows[["pe_cycles", "reads"]].nunique()) | {"hours": ages}
+        return [
+            f"{name} has only {('one value', 'two values')[counts[name] - 1]}, too few to fix its "
+            f"law: how the chip changes with {word} is largely assumed. Measure at three or more."
+            for name, word in (("pe_cycles", "wear"), ("hours", "age"), ("reads", "reads"))
+            if counts[name] < 3 and rows[name].any()
+        ]
+
     def thinned(self, count: int) -> "Measurements":
         """Return the rows of `count` conditions, each as far from the others as can be."""
         # Places in each column's order, so that even and geometric sweeps are treated alike.
@@ -209,6 +220,21 @@ def with_defaults(rows: pd.DataFrame) -> pd.DataFrame:
 def target_numbers(rows: pd.DataFrame) -> NDArray[np.integer]:
     """Return a number for each row, which its repeats share: its row in `Measurements.targets`."""
     return rows.groupby(TARGET, dropna=False).ngroup().to_numpy()
+
+
+def importance(targets: pd.DataFrame) -> Doubles:
+    """Return the weight of each rate or share. A sum over valleys or wordlines counts more.
+
+    A bake stands for real time only roughly, and so does a histogram's far tail for the law of its
+    level. The tails before that are where errors come from.
+    """
+    values, m, quantity = targets["value"], targets["m"], targets["quantity"].iloc[0]
+    if quantity == SHARE:
+        return np.select([values < FAR_TAIL, values < 100 * FAR_TAIL], [0.4, 2], 1)
+    valleys = ((m - 1) / np.log2(m)).where(targets["page"].notna(), m - 1)
+    cases: Any = [np.full(len(m), quantity != RBER), targets["celsius"] > _BAKED_CELSIUS]
+    cases += [targets["wordline"].notna(), targets["valley"].notna()]
+    return np.select(cases, [1, 0.5, _HEAVIEST, 1], np.sqrt(valleys)).clip(max=_HEAVIEST)
 
 
 def by_condition(rows: pd.DataFrame) -> Iterator[tuple[Condition, pd.DataFrame]]:

@@ -1,7 +1,7 @@
 """Where a fit starts: the base device, redrawn in the data's units if it has other levels."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,28 +11,14 @@ from scipy.special import ndtri
 
 from rankflash.channels.flash.device import Device
 from rankflash.channels.flash.laws.leakage import leak_law, spans_at
-from rankflash.simulator.calibration.data.measurements import (
-    RATE,
-    RBER,
-    SHARE,
-    STRESSES,
-    Measurements,
-    by_condition,
-)
+from rankflash.simulator.calibration.measurements import RATE, STRESSES, Measurements, by_condition
 from rankflash.simulator.calibration.predictions import Predictor, exposure_at
 from rankflash.support.inputs.errors import InputError
 
 _PITCH = 100.0  # of levels that error rates alone describe, since those give no unit
-# A new 3D chip ages too, and the variance of its loss grows fastest over the first cycles.
-_WEAR: dict[str, Any] = {
-    "leak_mean_cycles": 500.0,
-    "leak_variance_cycles": 100.0,
-    "leak_variance_exponent": 0.33,
-}
 # Read disturb as on a 3D TLC chip, which docs/methods/calibration.md cites: the voltage as a share
 # of the window, and the rate for an erased level at 0.
 _DISTURB_VOLTAGE, _DISTURB_RATE = 1 / 8, 4.3e-7
-_DISTURB_SHAPE = {"disturb_spread": 1.3, "disturb_cycles": 10_000.0}
 _LEAST_WORDLINES = 8  # fewer in the data do not show the size of the block
 _LIKE_THE_PITCH = (
     *("rewrite_gap", "rewrite_step", "telegraph_scale", "telegraph_floor"),
@@ -53,14 +39,14 @@ def starting_point(base: Device, data: Measurements, given: Mapping[str, Any]) -
     """Return the start. The `given` constants are in the data's units, and replace any others."""
     if base.levels:
         raise InputError("the base has integer levels, which cannot be fitted. Choose another.")
-    if data.quantity == RATE or (data.quantity == RBER and data.m == len(base.verify) + 1):
-        start = Start(base)
-    elif data.quantity == RBER:
-        start = _from_bit_rates(base, data.targets, data.m)
-    else:
+    if not data.are_rates:
         start = _from_levels(base, data.without_histograms().targets, data.m)
+    elif data.quantity == RATE or data.m == len(base.verify) + 1:
+        start = Start(base)
+    else:
+        start = _from_bit_rates(base, data.targets, data.m)
     # Histograms show their own tails, so they need none that is assumed.
-    constants: Any = {"telegraph_scale": 0.0} if start.redrawn and data.quantity == SHARE else {}
+    constants: Any = {"telegraph_scale": 0.0} if start.redrawn and data.histograms else {}
     lines = data.targets["wordline"]
     least = int(lines.fillna(-1).max()) + 1
     if given.get("wordlines", least) < least:
@@ -77,9 +63,11 @@ def _from_bit_rates(base: Device, rates: pd.DataFrame, m: int) -> Start:
     means = {rank: _PITCH * (m - 1 - rank) for rank in range(m - 1)}
     means[m - 1] = _PITCH * (1 - _ERASED_PITCHES)
     spreads = dict.fromkeys(means, 1.4 * sd) | {m - 1: (2 * _ERASED_PITCHES - 1) * 0.9 * sd}
-    drawn = _redrawn(base, m, means, spreads).device
-    ones: dict[str, Any] = dict.fromkeys(("leak_slope", "leak_mean", "leak_variance_floor"), 1.0)
-    device = replace(drawn, **ones, **_WEAR, leak_variance=0.0, leak_gain=0.0)
+    device = _redrawn(base, m, means, spreads).device
+    device = _changed(device, leak_slope=1, leak_mean=1, leak_gain=0, leak_variance_floor=1)
+    # A new 3D chip ages too, and the variance of its loss grows fastest over the first cycles.
+    device = _changed(device, leak_mean_cycles=500, leak_variance=0, leak_variance_cycles=100)
+    device = _changed(device, leak_variance_exponent=0.33)
     if rates["valley"][rates["read"] == "default"].count():
         # These rows show which way each level drifts, so both ways are left open.
         device = replace(device, leak_neutral=_PITCH * m / 2, leak_gain=1.0)
@@ -88,13 +76,12 @@ def _from_bit_rates(base: Device, rates: pd.DataFrame, m: int) -> Start:
     span = float(spans_at(device, max(oldest, 24))[0])
     law = leak_law(device, int(np.median([each.pe_cycles for each in conditions])))
     rate = sd / (float(law.mean) * span * (device.verify[-1] - device.leak_neutral))
-    ageing: dict[str, Any] = {"leak_mean": rate, "leak_gain": rate * device.leak_gain}
-    ageing["leak_variance_floor"] = sd**2 / 2 / (float(law.variance_floor) * span)
+    floor, gain = sd**2 / 2 / (float(law.variance_floor) * span), rate * device.leak_gain
+    device = _changed(device, leak_mean=rate, leak_gain=gain, leak_variance_floor=floor)
     voltage = _DISTURB_VOLTAGE * (device.verify[-1] - device.erase_mean)
-    ageing |= _DISTURB_SHAPE | {"disturb_voltage": voltage}
-    ageing["disturb_rate"] = _DISTURB_RATE * math.exp(device.erase_mean / voltage)
-    rounded: dict[str, Any] = {name: float(f"{value:.3g}") for name, value in ageing.items()}
-    return Start(replace(device, **rounded), ("program_sd",), redrawn=True)
+    device = _changed(device, disturb_voltage=voltage, disturb_spread=1.3, disturb_cycles=10_000)
+    device = _changed(device, disturb_rate=_DISTURB_RATE * math.exp(device.erase_mean / voltage))
+    return Start(device, ("program_sd",), redrawn=True)
 
 
 def _from_levels(base: Device, levels: pd.DataFrame, m: int) -> Start:
@@ -121,8 +108,7 @@ def _from_levels(base: Device, levels: pd.DataFrame, m: int) -> Start:
         return Start(base)
     # The base's plan for another number of levels becomes the device's own, so that it can move.
     plan, step = base.level_plan(m)
-    verify = tuple(float(f"{level:.6g}") for level in plan[::-1])
-    return Start(replace(base, verify=verify, step=float(f"{step:.6g}")), ("verify",) * bool(means))
+    return Start(_changed(base, list(plan[::-1]), step=step), ("verify",) * bool(means))
 
 
 def _redrawn(base: Device, m: int, means: dict[int, float], spreads: dict[int, float]) -> Start:
@@ -166,6 +152,11 @@ def _redrawn(base: Device, m: int, means: dict[int, float], spreads: dict[int, f
         "coupling_bitline": 0.0,
         "coupling_diagonal": 0.0,
     }
+    return Start(_changed(base, verify, **constants), tuple(estimated), redrawn=True)
+
+
+def _changed(device: Device, verify: Sequence[float] = (), **constants: float) -> Device:
+    """Return the device with these constants to three digits, and any verify levels to six."""
     rounded: dict[str, Any] = {name: float(f"{value:.3g}") for name, value in constants.items()}
-    device = replace(base, verify=tuple(float(f"{each:.6g}") for each in verify), **rounded)
-    return Start(device, tuple(estimated), redrawn=True)
+    levels = tuple(float(f"{level:.6g}") for level in verify)
+    return replace(device, verify=levels or device.verify, **rounded)

@@ -1,6 +1,6 @@
 """From measurements to a device file in which each constant says whether it was fitted."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -11,21 +11,11 @@ from rankflash.channels.distributions import Doubles
 from rankflash.channels.flash.device import Device
 from rankflash.channels.flash.device_file import CONDITIONS, DeviceFile
 from rankflash.codes.binary.gray_maps import NAMED_MAPS, gray_map
-from rankflash.simulator.calibration.data.measurements import STRESSES, Measurements
-from rankflash.simulator.calibration.fitting.objective import Objective, select
-from rankflash.simulator.calibration.fitting.parameters import (
-    Parameter,
-    parameters_of,
-    sparse_conditions,
-    unidentifiable,
-)
-from rankflash.simulator.calibration.fitting.start import starting_point
-from rankflash.simulator.calibration.fitting.variation import (
-    SPREADS,
-    TABLES,
-    fit_profile,
-    fit_spread,
-)
+from rankflash.simulator.calibration.measurements import STRESSES, Measurements
+from rankflash.simulator.calibration.objective import Names, Objective, select
+from rankflash.simulator.calibration.parameters import Parameter, parameters_of, unidentifiable
+from rankflash.simulator.calibration.start import starting_point
+from rankflash.simulator.calibration.variation import SPREADS, TABLES, fit_profile, fit_spread
 from rankflash.support.inputs.errors import InputError, match_name
 
 # Of many conditions, a few choose the constants, to save time; all are then used to fit them.
@@ -105,11 +95,11 @@ def fit_device(
         progress("Refining the constants with the exact level distributions.")
         profile = fit_profile(data, objective.device(point), tables) if tables else {}
         objective = Objective(own, replace(device, **profile), parameters)
-        point = objective.converged(point, objective.indices(free))
+        point = objective.converged(point, free)
     findings |= _findings(objective, point, free)
     findings |= {k: Finding(Verdict.FITTED, v, f"{len(set(v))} values") for k, v in profile.items()}
     # Whatever else is fitted, the differences between blocks are not averaged away.
-    problems = sparse_conditions(data)
+    problems = data.sparse_conditions()
     spreads = fit_spread(data, objective.device(point), {*SPREADS} - {*fixed})
     rough = {name: text for name, text in base.warnings.items() if name not in given}
     for name, (sd, blocks, low, high) in spreads.items():
@@ -150,19 +140,19 @@ def _best_gray_map(data: Measurements, device: Device, sizes: list[Parameter]) -
     maps |= {gray_map(data.m, k): k for k, pages in NAMED_MAPS.items() if 2 ** len(pages) == data.m}
     if len(maps) == 1:
         return Finding(Verdict.UNDETERMINED)
-    deviances = {}
+    deviances, free = {}, frozenset(each.name for each in sizes)
     for gray in maps.values():
         objective = Objective(data, replace(device, gray=gray), sizes)
-        _, deviances[gray] = objective.descend(np.zeros(len(sizes)), list(range(len(sizes))), 12)
+        deviances[gray] = objective.descend(np.zeros(len(sizes)), free, 12).score
     best, second, *_ = sorted(deviances, key=deviances.__getitem__)
     if deviances[second] - deviances[best] < _CLEARLY_BETTER:
         return Finding(Verdict.UNDETERMINED)
     return Finding(Verdict.FITTED, best, f"fits better than {second}")
 
 
-def _findings(objective: Objective, point: Doubles, free: Collection[str]) -> dict[str, Finding]:
+def _findings(objective: Objective, point: Doubles, free: Names) -> dict[str, Finding]:
     """Return what the data say of each constant, at the best `point` of the `free` parameters."""
-    errors = objective.standard_errors(point, objective.indices(free))
+    errors = objective.standard_errors(point, free)
     states = list(zip(objective.parameters, point.tolist(), errors.tolist(), strict=True))
     findings = {}
     for name in dict.fromkeys(each.constant for each in objective.parameters):

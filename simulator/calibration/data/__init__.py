@@ -1,1 +1,0 @@
-"""Reading a lab's measurements: its columns, states, rates and histograms."""

@@ -1,1 +1,0 @@
-"""Choosing the constants that the data call for, and fitting them."""

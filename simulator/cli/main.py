@@ -11,7 +11,6 @@ from typing import NoReturn
 
 from rankflash.simulator.cli.arguments import build_parsers
 from rankflash.simulator.errors import RunError
-from rankflash.simulator.running.pools import start_fork_server
 from rankflash.support.inputs.errors import InputError
 
 
@@ -39,6 +38,8 @@ def _run_command(name: str = "--help", *words: str) -> int | None:
         parser.parse_args([name])  # prints the help, the version or an error, and exits
     options = vars(commands[name].parse_intermixed_args(words))
     if name in ("run", "solve") and "scheduler" not in options:
+        from rankflash.simulator.running.pools import start_fork_server
+
         options["forks"] = start_fork_server(options.get("workers"))
     module, function = options.pop("function").split(":")
     gc.disable()  # imports leave no garbage, and looking for it takes a fifth of their time

@@ -29,7 +29,8 @@ def start_fork_server(workers: int | None) -> bool:
     if sys.platform != "linux" or (workers or loky.cpu_count()) < 2:
         return False
     environment = dict(os.environ)
-    os.environ.update(_ONE_THREAD)
+    # It must import what this process does, and not a random.py of the user's working folder.
+    os.environ.update(_ONE_THREAD, PYTHONSAFEPATH="1", PYTHONPATH=os.pathsep.join(sys.path))
     on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server inherits this
     try:
         forkserver.set_forkserver_preload(_PRELOADED)

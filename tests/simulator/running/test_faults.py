@@ -181,6 +181,13 @@ def test_a_batch_that_always_kills_its_worker_ends_the_run(study):
     assert (done.returncode, "workers died" in done.stderr) == (1, True)
 
 
+def test_workers_import_nothing_from_the_working_folder(study, unbroken):
+    (study.folder / "simpy.py").write_text("raise RuntimeError")
+    command = [COMMAND[0], "-P", *COMMAND[1:], "run", "a.toml", "--out", "out", "--workers", "2"]
+    subprocess.run(command, cwd=study.folder, check=True, timeout=300)
+    assert study.table() == unbroken
+
+
 def test_a_single_point_fills_the_cores_that_the_mask_allows(study):
     study.config.write_text(CONFIG.replace("[0.08, 0.1]", "0.1"))
     cores = sorted(os.sched_getaffinity(0))[:2]

@@ -161,10 +161,10 @@ class Controller:
         block.occupy(start_ns, microseconds)
 
     @_queued
-    def disturb(self, reads: int, wordline: int | None = None) -> Process:
-        """Serve reads that stress every wordline but their own, and ignore what they find."""
+    def disturb(self, reads: int) -> Process:
+        """Serve reads that stress every wordline, and ignore what they find."""
         reads = _READS.check(reads)
-        self.flash.stress(reads, None if wordline is None else self._lines(wordline).start)
+        self.flash.reads += reads
         yield self.flash.busy(self.flash.read_us, reads)
 
     def wait(self, hours: float, celsius: float | None = None) -> Process:

@@ -96,12 +96,6 @@ class FlashBlock:
         """Drop the blocks in which a write did not fit, and flag the words that are left."""
         return np.ones(self.shape[1], np.bool_)
 
-    def stress(self, reads: int, line: int | None = None) -> None:
-        """Count reads that stress every wordline, but for the `line` that they read."""
-        self.reads += reads
-        if line is not None:
-            self._own_reads[line] += reads
-
     def read_in_turn(self, lines: slice | Counts) -> Moments:
         """Count reads of these wordlines from now, and return their moments for `sense`."""
         moments = self._moments(lines, self.read_us)
@@ -112,7 +106,8 @@ class FlashBlock:
 
     def read_at(self, line: int, time_ns: int) -> tuple[int, float, float]:
         """Count one read at a time that SimPy need not have reached, and return its moment."""
-        self.stress(1, line)
+        self.reads += 1
+        self._own_reads[line] += 1  # a read stresses every wordline but its own
         return line, self.clock.hours_at(time_ns), self.reads - self._own_reads[line]
 
     def sense(self, moments: Moments) -> tuple[Floats, Histories]:

@@ -251,11 +251,6 @@ class FixedLevelMedium(FlashMedium):
         finer._population_fineness *= 2
         return finer
 
-    def history_at(self, group: WordlineGroup, wordline: int) -> History:
-        assert group.history and self.histories
-        exposure = Exposure._make(each[wordline].item() for each in self.histories[2:])
-        return History(group.history.wordline, exposure)
-
     def fresh_levels(self, is_last: bool) -> LevelDistributions:
         device, new = self.device, Exposure(0, 0, (self.device.wordlines - 1) / 2)
         sizes = dict(zip(self._classes, np.bincount(self.wordline_classes).tolist(), strict=True))

@@ -135,10 +135,6 @@ class Medium:
         """Return one that finds the levels of all units on a finer lattice, if they need one."""
         return None
 
-    def history_at(self, group: WordlineGroup, wordline: int) -> History | None:
-        """Return the `history` that a word of this group would have on that wordline."""
-        return None
-
     def fresh_levels(self, is_last: bool) -> LevelDistributions:
         """Return the distributions that place fixed thresholds, on the last wordline or another."""
         return self.levels_at(None)

@@ -1,10 +1,10 @@
-"""A code, its decoder and a medium, joined into the chain."""
+"""A code, its decoder and a medium, joined into the chain; and how that reads and decodes."""
 
 import copy
 import math
 from dataclasses import replace
-from functools import cached_property, partial, singledispatch
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from rankflash.channels.channel import Channel
 from rankflash.channels.flash.channel import Flash
 from rankflash.channels.readers.plan import Try
+from rankflash.channels.readers.readers import Ladder
 from rankflash.codes.binary.bounded_distance import BoundedDistance
 from rankflash.codes.decoder import Decoder
+from rankflash.codes.erasures import ErasureLaw
 from rankflash.simulator.block.controller import Stages
 from rankflash.simulator.block.sensed import Sensed
 from rankflash.simulator.block.workload import Workload
@@ -21,14 +23,14 @@ from rankflash.simulator.chain.flash_medium import flash_medium
 from rankflash.simulator.chain.medium import Medium
 from rankflash.simulator.chain.pilot import SampledReaders
 from rankflash.simulator.chain.readers import Readers
-from rankflash.simulator.chain.receiver import receive
 from rankflash.simulator.counts.measure import Columns, ModelledRead, Recorder
-from rankflash.simulator.counts.read_words import ReadWords, Rows
+from rankflash.simulator.counts.read_words import GAVE_UP, RIGHT, WRONG, Outcomes, ReadWords, Rows
 from rankflash.simulator.counts.summary import MEASURES, merged
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.drive.drive import Drive
 from rankflash.support.inputs.errors import InputError
-from rankflash.support.numeric.arrays import MAX_CELLS, Floats
+from rankflash.support.numeric.arrays import MAX_CELLS, Flags, Floats, Ints
+from rankflash.support.numeric.jit import kernel
 from rankflash.support.numeric.sorting import order_by_level
 from rankflash.support.random.stream import Stream, Variates
 
@@ -36,17 +38,6 @@ _MOST_MODELLED_RANKS = 64
 """Beyond this, the level distributions would cost more than most simulations."""
 _DETAILED_CELLS = 2**18
 """Of a larger batch, the costly measures take only a random part."""
-
-
-@singledispatch
-def medium_of(
-    channel: Channel, decoder: Decoder, workload: Workload | None, drive: Drive | None
-) -> Medium:
-    """Return what carries words over this class of channel. Only flash uses the last two."""
-    return Medium(channel, decoder)
-
-
-medium_of.register(Flash, flash_medium)
 
 
 class Simulation:
@@ -69,7 +60,8 @@ class Simulation:
                 f"{channel.registered_as} channel has no levels. Use the gaussian or flash "
                 "channel, or another decoder."
             )
-        self.medium = medium = medium_of(channel, self.decoder, workload, drive)
+        of_block = workload and flash_medium(cast(Flash, channel), self.decoder, workload, drive)
+        self.medium = medium = of_block or Medium(channel, self.decoder)
         self.plan, self.code, self.gray = medium.plan, medium.code, medium.plan.gray
         self.varies, self.drawn_levels = medium.varies, medium.drawn_levels
         self.wordline_classes = medium.wordline_classes
@@ -160,3 +152,70 @@ class Simulation:
     def modelled_reads(self) -> list[ModelledRead]:
         """Return how each class of wordline is read, or nothing if the model cannot say."""
         return self.readers.modelled_reads()
+
+
+def receive(
+    decoder: Decoder, ladder: Ladder, sensed: Sensed, variates: Variates, law: ErasureLaw | None
+) -> ReadWords:
+    """Return each codeword's fate. As under a perfect CRC, only a right one passes a try."""
+    shape, levels = sensed.received.shape, sensed.received
+    uniforms = variates.uniform(shape) if any(each.breaks_ties for each in ladder) else None
+    erased = law.draw(shape, variates) if law else None
+    rows: Rows = slice(None)
+    for number, reader in enumerate(ladder):
+        ties, stored = uniforms if reader.breaks_ties else sensed.sort_keys, sensed.ranks[rows]
+        read = partial(reader.read, ties=None if ties is None else ties[rows], stored=stored)
+        readout = erased[rows].read(read, levels) if erased else read(levels)
+        decoded, gave_up, iterations = decoder.decoding(readout)
+        verdicts = _judge(decoder, decoded, sensed.tokens[rows], gave_up)
+        if not number:
+            first = readout, decoded, verdicts, ladder, np.zeros_like(verdicts)
+            words = ReadWords(stored, sensed.tokens, levels, *first, sensed.lost)
+            words.iterations = None if iterations is None else int(iterations.sum())
+        else:
+            _take_retry(words, number, decoded, verdicts, iterations)
+        if number + 1 == len(ladder) or not (rows := words.failed).size:
+            break
+        levels = sensed.again(number + 1, rows, variates)
+    if len(ladder) > 1:
+        words.verdicts[words.verdicts == WRONG] = GAVE_UP
+    return words
+
+
+def _take_retry(
+    words: ReadWords, number: int, decoded: Ints, verdicts: Outcomes, iterations: np.ndarray | None
+) -> None:
+    """Update the words that had failed. Their pages that are already right are not read again."""
+    were_lost = words.verdicts != RIGHT
+    are_read = were_lost[words.failed]
+    words.decoded = words.decoded.copy()  # it may be the first readout's own array
+    by_codeword = words.decoded.reshape(*were_lost.shape, -1)
+    by_codeword[were_lost] = decoded.reshape(*verdicts.shape, -1)[are_read]
+    words.verdicts[were_lost], words.last_try[were_lost] = verdicts[are_read], number
+    if iterations is not None and words.iterations is not None:
+        words.iterations += int(iterations.reshape(verdicts.shape)[are_read].sum())
+
+
+def _judge(decoder: Decoder, decoded: Ints, tokens: Ints, gave_up: Flags) -> Outcomes:
+    words, codewords = len(tokens), decoder.code.codewords_per_word
+    flags = (words,) if codewords == 1 else (words, codewords)
+    if decoded.shape != tokens.shape or gave_up.shape not in (flags, (words,)):
+        raise InputError(
+            f"the decoder {decoder.name!r} returned shapes {decoded.shape} and "
+            f"{gave_up.shape}. Return {tokens.shape} and one flag for each word."
+        )
+    rows = (words * codewords, -1)
+    if gave_up.shape != flags:
+        gave_up = np.repeat(gave_up, codewords)
+    return _compare(decoded.reshape(rows), tokens.reshape(rows), gave_up.ravel()).reshape(words, -1)
+
+
+@kernel
+def _compare(decoded: Ints, tokens: Ints, gave_up: Flags) -> Outcomes:
+    outcomes = np.empty(len(tokens), np.int8)
+    for word in range(len(tokens)):
+        difference = np.int16(0)
+        for place in range(tokens.shape[1]):
+            difference = np.int16(difference | decoded[word, place] ^ tokens[word, place])
+        outcomes[word] = GAVE_UP if gave_up[word] else WRONG if difference else RIGHT
+    return outcomes

@@ -32,15 +32,7 @@ def clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
     >>> [round(end, 4) for end in clopper_pearson(0, 100)]
     [0.0, 0.0362]
     """
-    return _lower_end(errors, trials), _upper_end(errors, trials)
-
-
-def _lower_end(errors: float, trials: float) -> float:
-    return _beta_quantile(errors, trials - errors + 1, TAIL) if errors > 0 else 0.0
-
-
-def _upper_end(errors: float, trials: float) -> float:
-    return _beta_quantile(errors + 1, trials - errors, 1 - TAIL) if errors < trials else 1.0
+    return scaled_interval(errors / (trials or 1), trials, trials)[1:]
 
 
 def _beta_quantile(a: float, b: float, below: float) -> float:
@@ -150,7 +142,9 @@ class Clusters(NamedTuple):
 
 def scaled_interval(rate: float, for_low: float, for_high: float) -> Bounded:
     """Return a rate with its exact interval, whose two ends rest on so many independent trials."""
-    low, high = _lower_end(rate * for_low, for_low), _upper_end(rate * for_high, for_high)
+    low = _beta_quantile(rate * for_low, (1 - rate) * for_low + 1, TAIL) if rate * for_low else 0.0
+    right = (1 - rate) * for_high
+    high = _beta_quantile(rate * for_high + 1, right, 1 - TAIL) if right > 0 else 1.0
     return rate, min(low, rate), max(high, rate)
 
 
@@ -183,22 +177,3 @@ def independent_shares(tally: Tally) -> tuple[float, float]:
 def part_interval(shares: tuple[float, float], errors: float, trials: float) -> Bounded:
     """Return the rate in a part of the trials, which cluster as all do, by `independent_shares`."""
     return scaled_interval(errors / trials, trials * shares[0], trials * shares[1])
-
-
-def writes_per_erase(tally: Tally) -> Bounded:
-    """Return the mean passes of a block. If some never filled, the upper end is unknown."""
-    low, high = mean_count_interval(tally["passes"], tally["passes_squared"], tally["blocks"])
-    high = math.nan if tally["unfilled_blocks"] else 1.0 if tally["single_write_blocks"] else high
-    return tally["passes"] / tally["blocks"], low, high
-
-
-def mean_count_interval(total: int, squares: int, samples: int) -> tuple[float, float]:
-    """Return the interval of the mean of counts that are at least 1."""
-    if samples < 2:
-        return 1.0, math.nan
-    mean = total / samples
-    variance = (squares * samples - total**2) / (samples * (samples - 1))
-    # Even if all counts agree, a share of this size could be one higher or lower unseen.
-    unseen = clopper_pearson(0, samples)[1]
-    half = max(student(samples) * math.sqrt(variance / samples), unseen)
-    return max(1.0, mean - half), mean + half

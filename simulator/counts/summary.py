@@ -9,8 +9,7 @@ MEASURES: list[Measure] = [
     import_module(f"{__package__}.measures.{name}").MEASURE
     for name in (
         *("word_errors", "page_errors", "error_floor", "misreads", "data_errors"),
-        *("block_costs", "amplification", "read_costs"),
-        *("information", "level_statistics", "cautions"),
+        *("block_costs", "read_costs", "information", "level_statistics", "cautions"),
     )
 ]
 """Their order sets that of the columns, and nothing else."""

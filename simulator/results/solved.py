@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rankflash.simulator.config.component import json_digest
-from rankflash.simulator.counts.measures.amplification import AMPLIFICATION
+from rankflash.simulator.counts.measures.block_costs import AMPLIFICATION
 from rankflash.simulator.counts.measures.cautions import FITTED_CYCLES
 from rankflash.simulator.counts.measures.read_costs import PERCENTILES
 from rankflash.simulator.drive.drive import Drive

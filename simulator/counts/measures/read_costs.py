@@ -3,6 +3,7 @@
 The cost of the first try is known beforehand, and describes the point. Retries add to it.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -25,7 +26,7 @@ ENDED = "ended_at"
 PAST = "past_try_{}"
 """Names the `Clusters` of the reads that fail the first so many tries."""
 _SAMPLED = PAST + "."
-_COSTS = ("iterations", "further_", "swept_senses", PAST.format(""), ENDED, "negated_blocks_differ")
+_COSTS = ("iterations", PAST.format(""), ENDED, "negated_blocks_differ")
 
 
 def as_sampled_share(tries: int, repeat: Tally) -> Tally:
@@ -115,7 +116,8 @@ def _describe(setting: Setting, known: Columns) -> Columns:
         return {}
     first, without_voltages = plan.first_cost, "thresholds" if plan.is_hard else "perfect"
     senses, given = first.senses + first.sweeps * SWEEP_VOLTAGES, ["a CRC check"] * plan.retry
-    columns: Columns = {} if first.sweeps else {"senses": senses}
+    is_finite = all(math.isfinite(plan.senses_of(each)) for each in plan.tries)
+    columns: Columns = {"senses": senses} if is_finite else {}
     if "sense_time" in known:  # only a chip has times, and a sweep to count
         time = max(0.0, known["try_time"] + senses * known["sense_time"])
         columns, given = {"senses": senses, "read_time_us": time}, [*plan.followed, *given]
@@ -131,9 +133,6 @@ def _record(recorder: Recorder, words: ReadWords) -> None:
         tally.add(iterations=words.iterations)
     if not cost_varies(recorder.setting):
         return
-    tries, senses, sweeps = words.retries
-    swept = round(sweeps * SWEEP_VOLTAGES)
-    tally.add(further_tries=tries, further_senses=senses, swept_senses=swept)
     recorder.pending.setdefault("last_try", []).append(words.last_try)
     by_page = np.transpose([reader.senses for reader in words.ladder])
     by_page[np.isinf(by_page)] = SWEEP_VOLTAGES / len(by_page)
@@ -159,26 +158,21 @@ def read_costs_in(tally: Tally) -> Tally:
 
 
 def _summarise(tally: Tally, row: Columns) -> Columns:
-    words, retries = tally["costed_words"] or tally["words"], Retries.in_tally(tally)
-    tries, senses = tally["further_tries"], tally["further_senses"] + tally["swept_senses"]
-    found: Columns = {}
+    words, found = tally["costed_words"] or tally["words"], Columns()
     if "iterations" in tally.sums:
         found["iterations"] = tally["iterations"] / words
-    if retries and not words:  # the shares were computed
+    tries, senses = 0, tally["further_senses"] / (words or 1)  # all that an older store knows
+    if retries := Retries.in_tally(tally):
         retried = retries.going_on[:, 1:-1, 0]
-        words, tries, senses = 1, retried.sum(), (retried * retries.senses[:, 1:]).sum()
+        tries, senses = retried.sum(), (retried * retries.senses[:, 1:]).sum()
     if retries and "sense_time" in row:
         times = (row["try_time"] + retries.senses * row["sense_time"]).clip(0).cumsum(axis=1)
         for name, tail in PERCENTILES.items():
             found |= bounded(name, retries.percentile(times, tail))
-    if not senses:
-        return found
-    if "read_time_us" in row:
+    if senses and "read_time_us" in row:
         time = tries * row.get("try_time", 0) + senses * row["sense_time"]
-        found["read_time_us"] = row["read_time_us"] + max(0.0, time) / words
-    elif tally["swept_senses"] or "senses" not in row:  # only a chip has a sweep to count
-        return found | {"senses": None}
-    return found | {"senses": row["senses"] + senses / words}
+        found["read_time_us"] = row["read_time_us"] + max(0.0, time)
+    return found | ({"senses": row["senses"] + senses} if senses and "senses" in row else {})
 
 
 def _retries(tally: Tally) -> Iterator[Columns]:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rankflash.channels.distributions import Doubles
-from rankflash.channels.flash.wordlines import History
+from rankflash.channels.flash.wordlines import Exposure, History
 from rankflash.channels.readers.plan import ReadPlan
 from rankflash.channels.readers.thresholds import confusion_of
 from rankflash.channels.variation import UNCUT, Blocks, quadrature
@@ -132,9 +132,14 @@ class LikeWords:
     def _interpolated(self, halvings: int) -> Doubles:
         places = np.linspace(0, len(self._span) - 1, 2**halvings + 1)
         lines = sorted({self._span[round(place)] for place in places})
-        logs = [self._logs(self._medium.history_at(self.group, line), COARSEST) for line in lines]
+        logs = [self._logs(self._history_at(line), COARSEST) for line in lines]
         weights = [np.interp(self._span, lines, unit) for unit in np.eye(len(lines))]
         return np.asarray(np.transpose(weights) @ logs)
+
+    def _history_at(self, line: int) -> History | None:
+        if not ((typical := self.group.history) and (read := self._medium.histories)):
+            return None
+        return History(typical.wordline, Exposure._make(each[line].item() for each in read[2:]))
 
     def _chances(self, history: History | None, fineness: float) -> Doubles:
         confusion = confusion_of(self._medium.levels_at(history, fineness), self.thresholds)

@@ -13,8 +13,7 @@ from rankflash.channels.distributions import Doubles
 from rankflash.channels.flash.laws.telegraph import with_read_noise
 from rankflash.channels.readers.readers import Ladder
 from rankflash.simulator.block.sensed import Sensed
-from rankflash.simulator.chain.receiver import receive
-from rankflash.simulator.chain.simulation import Simulation
+from rankflash.simulator.chain.simulation import Simulation, receive
 from rankflash.simulator.counts.read_words import Counts, ReadWords
 from rankflash.simulator.estimate.rare.noise import Playback, TemperedNoise
 from rankflash.simulator.estimate.rare.sampler import take

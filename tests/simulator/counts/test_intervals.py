@@ -4,11 +4,8 @@ from experiment_helpers import LONE, SMALL_GROUPING, config, flash, one_row, unc
 from scipy import stats
 
 from rankflash.simulator import run
-from rankflash.simulator.counts.intervals import (
-    clopper_pearson,
-    error_rate_interval,
-    mean_count_interval,
-)
+from rankflash.simulator.counts.intervals import clopper_pearson, error_rate_interval
+from rankflash.simulator.counts.measures.block_costs import writes_per_erase
 from rankflash.simulator.counts.measures.page_errors import page_error_rate
 from rankflash.simulator.counts.tally import Tally
 
@@ -82,7 +79,8 @@ def test_intervals_cover_when_a_run_stops_on_errors():
 @pytest.mark.parametrize(("chance", "blocks"), [(0.3, 30), (0.01, 30), (0.5, 5)])
 def test_intervals_of_writes_cover_even_when_all_blocks_agree(chance, blocks):
     counts = 2 + np.random.default_rng(2).binomial(2, chance, (1000, blocks))
-    intervals = [mean_count_interval(row.sum(), row @ row, blocks) for row in counts]
+    sums = ({"blocks": blocks, "passes": row.sum(), "passes_squared": row @ row} for row in counts)
+    intervals = [writes_per_erase(Tally(each))[1:] for each in sums]
     assert_covers(intervals, 2 + 2 * chance)
 
 

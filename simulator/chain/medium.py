@@ -66,6 +66,7 @@ class Medium:
     drawn_levels: tuple[float, float] | None = None
     """The span of the tables of levels, if there are to be any."""
     reads_per_word = 1.0
+    """Roughly the words that a unit reads, over those that it holds."""
     read_terms = ReadTerms()
     device: Device | None = None
     counted_drive: SizedDrive | None = None

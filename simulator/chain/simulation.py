@@ -37,7 +37,7 @@ from rankflash.support.random.stream import Stream, Variates
 _MOST_MODELLED_RANKS = 64
 """Beyond this, the level distributions would cost more than most simulations."""
 _DETAILED_CELLS = 2**18
-"""Of a larger batch, the costly measures take only a random part."""
+"""Of a larger batch, or of blocks that are read again, the costly measures take a random part."""
 
 
 class Simulation:
@@ -79,8 +79,8 @@ class Simulation:
         """Send `units` of uniform messages down the chain, and return what the measures count."""
         recorder = Recorder(self, MEASURES, keeps_failures=keeps_failures)
         if detailed:  # A generator of its own leaves the counts as they are.
-            cells = units * self.medium.unit_words * self.medium.reads_per_word * self.code.n
-            recorder.detailed = min(1, _DETAILED_CELLS / cells)
+            cells = units * self.medium.unit_words * self.code.n
+            recorder.detailed = min(1, _DETAILED_CELLS / cells) / max(1, self.medium.reads_per_word)
             (recorder.generator,) = stream.generator.spawn(1)
         receive = partial(self.receive, self.decoder, stream)
         stages = Stages(partial(self.code.draw, stream), receive, recorder, stream)

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import bisect
 from scipy.special import betainc, betaincinv, gammaincinv, ndtri, stdtrit
 
 from rankflash.simulator.counts.tally import Tally
@@ -40,6 +39,8 @@ def _beta_quantile(a: float, b: float, below: float) -> float:
     found = float(betaincinv(a, b, below))
     if abs(betainc(a, b, found) - below) < 1e-6:
         return found
+    from scipy.optimize import bisect  # slow to import, and seldom needed
+
     return math.exp(bisect(lambda log: betainc(a, b, math.exp(log)) - below, -745, 0))
 
 

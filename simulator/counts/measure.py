@@ -78,11 +78,8 @@ class Measure:
 
     @property
     def column_names(self) -> list[str]:
-        return [
-            name + suffix
-            for name in self.columns
-            for suffix in (_SUFFIXES if name in self.with_intervals else ("",))
-        ]
+        ends = dict.fromkeys(self.with_intervals, _SUFFIXES)
+        return [name + end for name in self.columns for end in ends.get(name, [""])]
 
 
 def bounded(name: str, values: Sequence[float | None]) -> Columns:
@@ -102,7 +99,7 @@ class Recorder:
     keeps_failures: bool = False
     """Whether failed words are still wanted as examples."""
     generator: np.random.Generator | None = None
-    """Chooses those words, if there are any."""
+    """Chooses the `detailed` words, if there are any."""
 
     def __post_init__(self) -> None:
         self.tally, self._by_block = Tally(), Tally()

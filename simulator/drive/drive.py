@@ -64,12 +64,6 @@ class Drive:
         if self.spare is not None and self.user_bits_per_cell is not None:
             raise InputError("user_bits_per_cell takes the place of spare. Remove one of the two.")
 
-    def spare_for(self, bits_per_cell: float) -> float:
-        """Return the share of the pages that the host cannot address, under a code of this rate."""
-        if self.user_bits_per_cell:
-            return round(1 - self.user_bits_per_cell / bits_per_cell, 12)
-        return DEFAULT_SPARE * (self.blocks > 1) if self.spare is None else self.spare
-
     def sized(self, bits_per_cell: float, wordlines: int, hot: Traffic = ()) -> SizedDrive:
         """Return the drive for a code and a block, or raise if it cannot work.
 
@@ -81,8 +75,10 @@ class Drive:
                 f"Set blocks = {MAX_PAGES // wordlines} or fewer. Terabytes written follow "
                 "capacity_gb, and need no more blocks."
             )
-        self._require_room(bits_per_cell)
-        spare = float(self.spare_for(bits_per_cell))
+        spare = float(DEFAULT_SPARE * (self.blocks > 1) if self.spare is None else self.spare)
+        if self.user_bits_per_cell:
+            spare = round(1 - self.user_bits_per_cell / bits_per_cell, 12)
+        self._require_room(spare, bits_per_cell)
         if not (user_pages := round(pages * (1 - spare))):
             raise InputError(
                 f"the drive's spare leaves the host none of its {pages:,} pages. "
@@ -96,9 +92,9 @@ class Drive:
         keys = self.is_greedy, self.reclaim_reads, tuple(below), tuple(below.values())
         return SizedDrive(self.blocks, wordlines, spare, *keys)
 
-    def _require_room(self, bits_per_cell: float) -> None:
+    def _require_room(self, spare: float, bits_per_cell: float) -> None:
         """A collector needs a block's worth of spare pages to copy into. A lone block has none."""
-        spare, least = self.spare_for(bits_per_cell), (self.blocks > 1) / self.blocks
+        least = (self.blocks > 1) / self.blocks
         if spare >= least - 1e-12 and (least or not spare):
             return
         key, fix = f"spare = {spare:g}", f"spare = {_rounded(least, math.ceil)}"

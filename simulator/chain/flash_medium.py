@@ -167,9 +167,6 @@ class FlashMedium(Medium):
             controller.close()
         stages.recorder.tally.keep_max(**{BLOCKS_DIFFER: int(self.varies)})
 
-    def groups(self) -> list[WordlineGroup]:
-        return []
-
     @property
     def why_no_groups(self) -> str:
         if self.workload.single_stay():

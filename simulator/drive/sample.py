@@ -67,8 +67,19 @@ def run_drive(
     With `must_read`, a drive that serves no read has all its live pages read at the end.
     """
     order, seed = rng.permutation(start.live.size), rng.integers(2**63)
+
+    def serve_all(watched: NDArray[np.int64]) -> PageMap:
+        """Return the map after the requests, and leave in `log` the watched blocks' events."""
+        pages, number, is_watched = start.copy(), 0, np.isin(np.arange(order.size), watched)
+        log.seek(0)
+        log.truncate()
+        for some in requests(np.random.default_rng(seed)):
+            log.write(serve(pages, policy, some, number, is_watched).tobytes())
+            number += some.kinds.size
+        return pages
+
     with tempfile.SpooledTemporaryFile(_LOG_BYTES) as log:
-        end = _serve_all(start, policy, requests(np.random.default_rng(seed)), order[:size], log)
+        end = serve_all(order[:size])
         is_read_at_end = must_read and not end.served[:, READ].any()
         if is_read_at_end and not end.live.any():
             raise InputError("the trace trims every page, and leaves nothing to read. Check it.")
@@ -79,7 +90,7 @@ def run_drive(
         reach, read_reach = _reaches(reads[busy], size)
         is_drawn = np.arange(busy.size) < reach
         if not np.isin(busy[is_drawn], watched).all():
-            _serve_all(start, policy, requests(np.random.default_rng(seed)), busy[is_drawn], log)
+            serve_all(busy[is_drawn])
         writes, pages = (each.reshape(order.size, -1) for each in (start.writes, start.page_in))
         sample = [
             SampledBlock(
@@ -107,24 +118,6 @@ def _reaches(reads: NDArray[np.integer], size: int) -> tuple[NDArray[np.float64]
     usual = min(round(size * reads.size / read_blocks), reads.size)
     heat = np.maximum(reads * read_blocks / (_HOT * reads.sum()), 1)
     return np.where(reads, np.minimum(np.ceil(usual * heat), reads.size), size), usual
-
-
-def _serve_all(
-    start: PageMap,
-    policy: Policy,
-    requests: Iterable[Requests],
-    watched: NDArray[np.int64],
-    log: IO[bytes],
-) -> PageMap:
-    """Return the map after the requests, and leave in `log` the events of the watched blocks."""
-    pages, number = start.copy(), 0
-    is_watched = np.isin(np.arange(pages.live.size), watched)
-    log.seek(0)
-    log.truncate()
-    for some in requests:
-        log.write(serve(pages, policy, some, number, is_watched).tobytes())
-        number += some.kinds.size
-    return pages
 
 
 def _events_of(block: int, log: IO[bytes]) -> Iterator[tuple[float, ...]]:

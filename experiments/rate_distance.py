@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from rankflash.codes.bounds import rate_against_distance
+from rankflash.simulator.figures.code_charts import rate_chart
 from rankflash.simulator.figures.layout import save_chart
-from rankflash.simulator.figures.rate_distance import rate_chart
 from rankflash.simulator.results.output_files import claim_files, write_file
 
 PANELS = ((81, 9, 10), (512, 64, 33))

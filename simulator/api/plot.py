@@ -11,9 +11,8 @@ from matplotlib.axes import Axes
 from rankflash.simulator.comparison.comparison import checked_comparison
 from rankflash.simulator.figures import figure_config as keys
 from rankflash.simulator.figures.chart import Chart, Scale
-from rankflash.simulator.figures.endurance import endurance_chart
-from rankflash.simulator.figures.layout import chart_figure, draw_on
-from rankflash.simulator.figures.style import embed_truetype_fonts
+from rankflash.simulator.figures.code_charts import endurance_chart
+from rankflash.simulator.figures.layout import chart_figure, draw_on, embed_truetype_fonts
 from rankflash.simulator.results.columns import SIDE_AXES, WEAR
 from rankflash.simulator.results.saved_run import SavedRun, as_run
 from rankflash.simulator.results.solved import Solved, read_solved

@@ -12,7 +12,7 @@ from rankflash.simulator.config.sweep import Point, sweep
 from rankflash.simulator.counts.summary import COLUMNS
 from rankflash.simulator.results import merging
 from rankflash.simulator.results.output_files import claim_files, write_table
-from rankflash.simulator.results.provenance import describe_run
+from rankflash.simulator.results.run_files import describe_run, result_columns, row_warnings
 from rankflash.simulator.results.solved import (
     describe_solve,
     joined_tables,
@@ -20,10 +20,9 @@ from rankflash.simulator.results.solved import (
     solved_table,
     solved_warnings,
 )
-from rankflash.simulator.results.table import result_columns, row_warnings
 from rankflash.simulator.results.target import Target, TargetLike
 from rankflash.simulator.running.experiment import RunOptions, open_experiment
-from rankflash.simulator.running.solve.curves import curves_of
+from rankflash.simulator.running.solve.curves import solve_curves
 from rankflash.simulator.running.solve.solver import CurveSolver, run_rounds
 from rankflash.support.inputs.errors import InputError, error_context
 from rankflash.support.inputs.text import user_path
@@ -146,7 +145,7 @@ def solve(
 
 def solve_config(config: Config, key: str, wanted: TargetLike, options: RunOptions) -> Outcome:
     """Solve a loaded config; with `options.out`, write its tables and figures there."""
-    target, curves = Target.parse(wanted, COLUMNS), curves_of(config, key, options.warn)
+    target, curves = Target.parse(wanted, COLUMNS), solve_curves(config, key, options.warn)
     key, out = curves[0].key, options.out
     solvers = [CurveSolver(curve, target, config) for curve in curves]
     ends = [point for solver in solvers for point in solver.curve.ends()]

@@ -44,7 +44,7 @@ def bounds(n: int, r: int, d: int | None = None, metric: str | None = None, **gi
 
 
 def _plot_rates(n: int, r: int, d: int | None, metric: str, file: Path, codes: list[str]) -> None:
-    from rankflash.simulator.figures import layout, rate_distance, style  # slow to import
+    from rankflash.simulator.figures import code_charts, layout  # slow to import
 
     suffix = match_name(file.suffix[1:], ("png", "svg", "pdf"), "ending of --plot")
     own = {}
@@ -53,8 +53,8 @@ def _plot_rates(n: int, r: int, d: int | None, metric: str, file: Path, codes: l
         own[text] = make_code(family, **_values(keys))
     claim_files([file])
     table = pd.DataFrame(rate_against_distance(n, r, d, metric, own)).assign(n=n, r=r)
-    figure = layout.chart_figure(rate_distance.rate_chart(table, metric))
-    write_file(file, style.figure_bytes(figure, suffix))
+    chart = code_charts.rate_chart(table, metric).with_look(formats=[suffix])
+    write_file(file, *layout.chart_files(chart))
     print(f"Wrote {file}")
 
 

@@ -11,8 +11,7 @@ from rankflash.simulator.api.compare import write_comparison
 from rankflash.simulator.api.plot import endurance_of
 from rankflash.simulator.api.run import run_config, solve_config
 from rankflash.simulator.cli import terminal
-from rankflash.simulator.comparison.answer import solved_answer
-from rankflash.simulator.comparison.comparison import checked_comparison
+from rankflash.simulator.comparison.comparison import checked_comparison, solved_answer
 from rankflash.simulator.comparison.tables import solved_lines
 from rankflash.simulator.config.load import Config, load_config, parse_assignment
 from rankflash.simulator.figures import folder as figures

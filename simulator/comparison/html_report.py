@@ -8,32 +8,29 @@ from functools import partial
 from pathlib import Path
 
 import jinja2
-import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
 
 from rankflash.channels.flash.device_file import find_device, read_device
-from rankflash.simulator.comparison.answer import target_meaning
 from rankflash.simulator.comparison.comparison import Comparison
-from rankflash.simulator.comparison.tables import READ_COSTS
 from rankflash.simulator.config.sweep import SIMULATION_VERSION
 from rankflash.simulator.figures.chart import Chart, Entry
-from rankflash.simulator.figures.endurance import endurance_charts
-from rankflash.simulator.figures.folder import run_charts, uniquely_named
-from rankflash.simulator.figures.layout import chart_figure
+from rankflash.simulator.figures.code_charts import endurance_charts
+from rankflash.simulator.figures.folder import pages, run_charts
+from rankflash.simulator.figures.layout import chart_files
 from rankflash.simulator.figures.result_charts import charts_of, titled
 from rankflash.simulator.figures.side_charts import side_charts
-from rankflash.simulator.figures.style import Style, figure_bytes
-from rankflash.simulator.results.columns import Row, is_error_rate, rounded_text, texts, value_text
+from rankflash.simulator.figures.style import Style
+from rankflash.simulator.results.columns import Row, is_error_rate, numbers, rounded_text, texts
 from rankflash.simulator.results.output_files import write_file
-from rankflash.simulator.results.provenance import INPUTS_FOLDER
+from rankflash.simulator.results.run_files import INPUTS_FOLDER
 from rankflash.simulator.results.saved_run import SavedRun
-from rankflash.simulator.results.series import split, spread
+from rankflash.simulator.results.series import spread
+from rankflash.simulator.results.solved import Solved
 from rankflash.simulator.results.target import Target
 from rankflash.support.inputs.errors import InputError
-from rankflash.support.inputs.toml import as_list, toml_text
+from rankflash.support.inputs.toml import toml_text
 
-_TERMS = ("name", "n", "ranks", "programming", "window", "program_step", "placement", *READ_COSTS)
-_HEADINGS = {"name": "code", "n": "cells"} | READ_COSTS
 _OPENING_LINES = 12
 _DEPTH = 1e-10
 """How far under the target a chart goes. A computed rate may lie a hundred decades lower."""
@@ -44,31 +41,33 @@ def write_report(comparison: Comparison, folder: Path) -> None:
     description, ranking = comparison.run.description, comparison.ranking
     source = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
     runs = description.get("runs") or [description]
-    terms = ranking.reindex(columns=[*_TERMS, "known_from_model", "decoder_reads"])
-    terms = terms.rename(columns=_HEADINGS)
     lines = comparison.main_lines
     settings = list(lines.index.unique())
     page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
         comparison=comparison,
         description=description,
         setting=titled("", comparison.solved.table if comparison.solved else ranking),
-        meaning=target_meaning(comparison.solved) if comparison.solved else [],
+        meaning=_target_meaning(comparison.solved) if comparison.solved else "",
         opening=lines.loc[spread(settings, max(2, _OPENING_LINES * len(settings) // len(lines)))],
-        worded=lambda constant: ", ".join(map(value_text, as_list(constant))),
         devices=list(_devices(comparison.run)),
         figures={part: _pictures(charts) for part, charts in _charts(comparison).items()},
-        terms=pd.DataFrame(rows.apply(_values_text) for rows in split(terms, ["code"])),
         configs=[(run.get("name"), toml_text(run["config"])) for run in runs if run.get("config")],
     )
     write_file(folder / "report.html", page)
 
 
-def _values_text(cells: pd.Series) -> str:
-    """Word the values that one code has in a column over all settings: their range, or each."""
-    if (cells := cells.dropna()).empty or cells.dtype.kind not in "if":
-        return "; ".join(cells.unique())
-    digits = 6 if cells.name == "cells" else 3
-    return " to ".join(dict.fromkeys(rounded_text(end, digits) for end in cells.quantile([0, 1])))
+def _target_meaning(solved: Solved) -> str:
+    """Say how many words may be lost at the target, if it is about lost words."""
+    bits, target = numbers(solved.table, "data_bits").dropna(), solved.target
+    if bits.empty or target.column == "ber" or not target.bler_at(bits.min()):
+        return ""
+    words = {size: max(1, 1 / target.bler_at(size)) for size in (bits.min(), bits.max())}
+    volumes = (EngFormatter("B")(float(f"{count * size / 8:.3g}")) for size, count in words.items())
+    shares = (f"one in {rounded_text(n)} words of {k:,.0f} data bits" for k, n in words.items())
+    return (
+        f"At {target}, one word is lost for every {' to '.join(dict.fromkeys(volumes))} of data "
+        f"that is read. That is {', or '.join(shares)}."
+    )
 
 
 def _charts(comparison: Comparison) -> dict[str, list[Chart]]:
@@ -76,9 +75,7 @@ def _charts(comparison: Comparison) -> dict[str, list[Chart]]:
     run, target, ranking = comparison.run, comparison.target, comparison.ranking
     charts = list(endurance_charts([comparison.solved] if comparison.solved else []))
     if not ranking.empty:  # a table from `solve` has no error rates
-        fair = "uber" if "uber" in ranking else "page_error_rate"
-        column = target.column if target else fair
-        for chart in charts_of(column, run.results, ""):
+        for chart in charts_of(target.column if target else "uber", run.results, ""):
             charts.append(replace(chart, decorate=partial(_mark_target, target)))
         names = {chart.name for chart in charts}
         charts += [chart for chart in run_charts(run) if chart.name not in names]
@@ -87,10 +84,8 @@ def _charts(comparison: Comparison) -> dict[str, list[Chart]]:
 
 def _pictures(charts: list[Chart]) -> dict[str, str]:
     """Draw the charts afresh, so that none is older than the tables, as SVG in base 64."""
-    return {
-        name: base64.b64encode(figure_bytes(chart_figure(chart), "svg")).decode()
-        for name, chart in uniquely_named(charts).items()
-    }
+    vectors = {page.name: chart_files(page.with_look(formats=["svg"])) for page in pages(charts)}
+    return {name: base64.b64encode(content).decode() for name, (content,) in vectors.items()}
 
 
 def _mark_target(target: Target | None, axes: Axes) -> list[Entry]:
@@ -117,8 +112,6 @@ def _devices(run: SavedRun) -> Iterator[Row]:
         with suppress(InputError):
             file = read_device(find_device(name, folder)) if version == SIMULATION_VERSION else None
         status = file.status if file else {}
-        used = {
-            key: each for key, each in status.items() if not texts(rows, f"channel.{key}").all()
-        }
+        used = {key: status[key] for key in status if not texts(rows, f"channel.{key}").all()}
         if name:
             yield {"name": name, "file": file, "status": used}

@@ -58,9 +58,8 @@ def ranked(table: pd.DataFrame, measures: dict[str, tuple[str, int]]) -> pd.Data
     swept, parts = (is_read_perfectly(table) & on_flash).to_numpy(bool), []
     for members in table.groupby(group_numbers(table, ["setting"])).indices.values():
         rows = members[np.lexsort(costs[0, members].T)]
-        parts.append(
-            _standings([*measures], costs[:, rows], swept[rows]).set_axis(table.index[rows])
-        )
+        standings = _standings([*measures], costs[:, rows], swept[rows])
+        parts.append(standings.set_axis(table.index[rows]))
     added = pd.concat(parts)
     return table.drop(columns=added.columns, errors="ignore").loc[added.index].join(added)
 
@@ -74,7 +73,7 @@ def _standings(measures: list[str], costs: np.ndarray, swept: np.ndarray) -> pd.
     is_unbeaten, leads = (each[0, :, 0] <= each[0, :, 1].min() for each in (costs, fair))
     added = pd.DataFrame({"number": row_numbers, "place": places(fair[0]), "leads": leads})
     added = added.assign(had_sweep=swept, swept_lead=swept[is_unbeaten].all() and not swept.all())
-    is_known = np.isfinite(costs).any(axis=2).all(axis=1)
+    is_known = (costs != [-np.inf, np.inf]).any(axis=2).all(axis=1)
     for measure, cost in compress(zip(measures, costs, strict=True), is_known):
         may_beat = cost[:, None, 0] <= cost[None, :, 1]
         overlaps = (row_numbers[row] for row in may_beat & may_beat.T & rivals)

@@ -13,14 +13,7 @@ from rankflash.simulator.results.series import records, with_names
 from rankflash.simulator.results.solved import Solved
 
 _OF_CODE = {"name": "Code", "bits_per_cell": "Bits/cell"}
-_OF_RANKING = {
-    "uber": "UBER",
-    "writes_per_erase": "Writes/erase",
-    "bler": "Word error rate",
-    "page_hazard": "Page hazard",
-    "senses": "Senses",
-    "pareto": "Pareto",
-}
+_OF_LOSS = {"uber": "UBER", "writes_per_erase": "Writes/erase", "bler": "Word error rate"}
 _OF_LIFE = {
     "lifetime_bits_per_cell": "Lifetime (bits/cell)",
     "lifetime_bits_by_swing": "By swing",
@@ -29,39 +22,39 @@ _OF_LIFE = {
     "tbw": "TBW",
     "dwpd": "DWPD",
 }
-READ_COSTS = {
+_OF_READS = {
     "senses": "Senses",
     "read_time_us": "Mean read (µs)",
     "read_time_us_p99": "99% (µs)",
     "read_time_us_p9999": "99.99% (µs)",
 }
 
-_LATEX_HEADER = (
-    "% Written by rankflash compare. Needs \\usepackage{booktabs}; \\input it in a table."
-)
+_TEX_HEADER = "% Written by rankflash compare. Needs \\usepackage{booktabs}; \\input it in a table."
 _MOST_LATEX_LINES = 26  # a tabular cannot break across pages, and each second may add a heading
-_NOT_IN_LATEX = ["Warning", "By swing", "Outcome", "Word error rate", *READ_COSTS.values()]
+_NOT_IN_LATEX = ["Warning", "By swing", "Outcome", "Word error rate", *_OF_READS.values()]
 _SYMBOLS = {char: f"\\{char}" for char in "&%$#_{}"} | {char: f"${char}$" for char in "<>|"}
 _SYMBOLS |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _SYMBOLS |= {'"': r'\texttt{"}', "`": r"\textasciigrave{}", "≤": r"$\le$", "≥": r"$\ge$"}
 _SYMBOLS |= {"[": "{[}", "*": "{*}"}  # after a line's end, LaTeX would take these for its options
-_KNOWN_TO_LATEX = re.compile("[ -~°µ†\u2013\u2014\u2019“”À-ÏÑ-Ýß-ïñ-ýČčĚěŘřŠšŽž]")
+# Of Latin letters, LaTeX's default encoding lacks Icelandic's, the stroked and those with a hook.
+_KNOWN_TO_LATEX = re.compile("[ -~°±µ†\u2013\u2014\u2019“”À-ÏÑ-Ýß-ïñ-ýĀ-ăĆ-ďĒ-ėĚ-ĥŁ-ňŌ-ťŨ-űŴ-ž]")
 _GREEK = re.compile(
     r"GREEK (SMALL) LETTER (?!OMICRON)(\w+)"
     r"|GREEK CAPITAL LETTER (GAMMA|DELTA|THETA|LAMDA|XI|PI|SIGMA|PHI|PSI|OMEGA)"
 )
 
 
-def ranking_lines(ranking: pd.DataFrame) -> pd.DataFrame:
-    """Return what each code loses at each setting."""
-    return _lines(ranking, {"place": "Place"} | _OF_CODE | _OF_RANKING)
+def ranking_lines(ranking: pd.DataFrame, with_reads: bool = False) -> pd.DataFrame:
+    """Return what each code loses at each setting; then its standing, or what its reads cost."""
+    last = _OF_READS if with_reads else {"page_hazard": "Page hazard", "pareto": "Pareto"}
+    return _lines(ranking, {"place": "Place"} | _OF_CODE | _OF_LOSS | last)
 
 
 def solved_lines(solved: Solved) -> pd.DataFrame:
     """Return where each code meets the target at each setting, with the longest life first."""
     table = ranked(with_names(solved.table), {"life": (solved.lifetime, MORE)})
     value = "Endurance (P/E cycles)" if solved.is_endurance else axis_name(solved.key, table)
-    headings = _OF_CODE | {"value": value} | _OF_LIFE | READ_COSTS | {"outcome": "Outcome"}
+    headings = _OF_CODE | {"value": value} | _OF_LIFE | _OF_READS | {"outcome": "Outcome"}
     return _lines(table.assign(outcome=table["outcome"].replace("found", "")), headings)
 
 
@@ -77,9 +70,7 @@ def _cell(row: Row, column: str) -> str:
         return _rate_text(row, column)
     if f"{column}_low" in row:
         return interval_text(row, column, unknown="")
-    return (
-        "" if cell is None else f"{cell:.3f}" if column == "bits_per_cell" else rounded_text(cell)
-    )
+    return "" if cell is None else f"{cell:.3f}" if column in _OF_CODE else rounded_text(cell)
 
 
 def _rate_text(row: Row, column: str) -> str:
@@ -118,12 +109,12 @@ def latex_table(lines: pd.DataFrame, notes: list[str]) -> str:
     """Return compare.tex, for a paper that loads booktabs. Warnings join the notes under it."""
     marks = {text: f" †{k}" for k, text in enumerate(filter(None, lines["Warning"].unique()), 1)}
     notes = notes + [f"{mark}: {text.rstrip('.')}." for text, mark in marks.items()]
-    lines = lines.assign(Code=lines["Code"] + [marks.get(text, "") for text in lines["Warning"]])
-    lines = lines.drop(columns=_NOT_IN_LATEX, errors="ignore")
+    codes = (lines["Code"] + [marks.get(text, "") for text in lines["Warning"]]).map(latex_text)
+    lines = lines.drop(columns=_NOT_IN_LATEX, errors="ignore").map(_latex_number).assign(Code=codes)
     pages = (lines.iloc[k:][:_MOST_LATEX_LINES] for k in range(0, len(lines), _MOST_LATEX_LINES))
     tables = "\n\\par\\medskip\n".join("\n".join(_tabular(page)) for page in pages)
     footer = latex_text(" ".join(notes))
-    return f"{_LATEX_HEADER}\n{tables}\n\\par\\smallskip\n{{\\footnotesize {footer}\\par}}\n"
+    return f"{_TEX_HEADER}\n{tables}\n\\par\\smallskip\n{{\\footnotesize {footer}\\par}}\n"
 
 
 def latex_text(text: str) -> str:
@@ -155,17 +146,13 @@ def _latex_number(text: str) -> str:
 
 def _tabular(lines: pd.DataFrame) -> Iterator[str]:
     names = list(lines.columns[lines.ne("").any()])
-    yield f"\\begin{{tabular}}{{@{{}}{''.join('l' if n == 'Code' else 'r' for n in names)}@{{}}}}"
-    yield "\\toprule"
+    code = r"p{12em}" if lines["Code"].str.len().max() > 30 else "l"  # a long label wraps
+    aligned = "".join(code if name == "Code" else "r" for name in names)
+    yield f"\\begin{{tabular}}{{@{{}}{aligned}@{{}}}}\n\\toprule"
     yield " & ".join(map(latex_text, names)) + r" \\"
     for heading, section in lines.groupby(level=0, sort=False):
         yield "\\midrule"
         if title := latex_text(str(heading)):
             yield rf"\multicolumn{{{len(names)}}}{{@{{}}l}}{{\itshape {title}}} \\"
-        for _, line in section.iterrows():
-            cells = (
-                (latex_text if name == "Code" else _latex_number)(line[name]) for name in names
-            )
-            yield " & ".join(cells) + r" \\"
-    yield "\\bottomrule"
-    yield "\\end{tabular}"
+        yield from (" & ".join(cells) + r" \\" for cells in section[names].to_numpy())
+    yield "\\bottomrule\n\\end{tabular}"

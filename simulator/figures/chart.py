@@ -1,8 +1,8 @@
 """What a figure shows: panels of curves between two axes. Every figure is such a chart."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from pydantic import Field
 from rankflash.simulator.counts.measures.cautions import FITTED_CYCLES
 from rankflash.simulator.figures.style import Style
 from rankflash.simulator.results.columns import ENDS, is_error_rate, numbers, texts
-from rankflash.simulator.results.series import spread
 
 Scale = Literal["linear", "log"]
 Corner = Literal["lower left", "lower right", "upper left", "upper right"]
@@ -22,12 +21,10 @@ Entry = tuple[str, Style]
 Points = NDArray[np.void]
 """Each has an `x` and a `y`, with their `_low` and `_high`; a `kind`, which chooses its marker; a
 `warning`; a `text` to write beside it; and whether it lies `on_line`."""
-_POINT = np.dtype(
-    [(direction + end, float) for direction in "xy" for end in ENDS]
-    + [("kind", object), ("warning", object), ("text", object), ("on_line", bool)]
-)
-
-PANELS_PER_FIGURE, _MOST_PANELS = 6, 36
+_PLAIN = {"kind": "line", "warning": "", "text": "", "on_line": True}
+_POINT = np.dtype([(a + end, float) for a in "xy" for end in ENDS] + [(k, object) for k in _PLAIN])
+BOUNDS = ("no errors seen: upper limit", "only a lower bound", "only an upper bound")
+"""With a direction, these are the kinds of the points that stand at an end of their interval."""
 
 
 @dataclass(frozen=True)
@@ -98,45 +95,32 @@ class Chart:
     heights: tuple[float, ...] = ()
     """In inches, those of stacked panels that share their x axis."""
 
-    def pages(self) -> Iterator["Chart"]:
-        """Cut a chart of many panels into several figures."""
-        panels = spread(self.panels, _MOST_PANELS)
-        note = f"\n{len(panels)} of {len(self.panels):,} settings are drawn"
-        note *= len(panels) < len(self.panels)
-        look = replace(self.look, title=self.look.title and self.look.title + note)
-        whole = replace(self, heading=(self.heading + note).strip(), look=look)
-        for number, start in enumerate(range(0, len(panels), PANELS_PER_FIGURE), start=1):
-            name = f"{self.name}-{number}" if len(panels) > PANELS_PER_FIGURE else self.name
-            yield replace(whole, name=name, panels=panels[start:][:PANELS_PER_FIGURE])
+    def with_look(self, **keys: Any) -> "Chart":
+        return replace(self, look=replace(self.look, **keys))
 
 
-def line_through(xs: ArrayLike, ys: ArrayLike) -> Points:
+def line_through(xs: ArrayLike, ys: ArrayLike, **fields: Any) -> Points:
     """Return the points of a line that is no estimate, such as a limit. A NaN breaks the line."""
     points = np.empty(np.size(xs), _POINT)
-    points[["kind", "warning", "text", "on_line"]] = ("line", "", "", True)
-    for end in ENDS:
-        points["x" + end], points["y" + end] = xs, ys
+    places = {"x" + end: xs for end in ENDS} | {"y" + end: ys for end in ENDS}
+    for name, values in (places | _PLAIN | fields).items():
+        points[name] = values
     return points
 
 
 def points_of(table: pd.DataFrame, x: str, y: str) -> Points:
     """Return a point for each row. An error rate of zero, or a bounded value, is at its bound."""
-    points = line_through(numbers(table, x), numbers(table, y))
-    points["kind"] = texts(table, "estimator").replace(["", "monte-carlo"], "estimate")
-    points["warning"] = texts(table, "warning")
+    kind, places = texts(table, "estimator").replace(["", "monte-carlo"], "estimate").to_numpy(), {}
     for direction, column in (("x", x), ("y", y)):
         value, low, high = (numbers(table, column + end).to_numpy() for end in ENDS)
-        is_clean = (value == 0) & is_error_rate(column)
-        for kind, is_so, bound in (
-            ("at most", np.isnan(value), high),
-            ("at least", np.isnan(value), low),
-            ("no errors", is_clean, high),
-        ):
-            is_so = is_so & (bound > 0)
-            points["kind"][is_so], points[direction][is_so] = f"{kind} {direction}", bound[is_so]
-        points[f"{direction}_low"] = np.fmin(np.where(is_clean, np.nan, low), points[direction])
-        points[f"{direction}_high"] = np.fmax(high, points[direction])
-    return points
+        is_zero, is_unknown = (value == 0) & is_error_rate(column), np.isnan(value)
+        cases = [is_zero & (high > 0), is_unknown & (low > 0), is_unknown & (high > 0)]
+        kind = np.select(cases, [f"{bound} {direction}" for bound in BOUNDS], kind)
+        places[direction] = place = np.select(cases, [high, low, high], value)
+        places[f"{direction}_low"] = np.where(is_zero, place, np.fmin(low, place))
+        places[f"{direction}_high"] = np.fmax(high, place)
+    xs, ys = places.pop("x"), places.pop("y")
+    return line_through(xs, ys, kind=kind, warning=texts(table, "warning"), **places)
 
 
 def fitted_wear(rows: pd.DataFrame) -> tuple[float, ...]:

@@ -13,7 +13,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from rankflash.channels.flash.channel import BEYOND_FIT, outside_range
-from rankflash.simulator.figures.chart import Axis, Chart, Curve, Entry, Panel, Points, Scale
+from rankflash.simulator.figures.chart import BOUNDS, Axis, Chart, Curve, Entry, Panel, Points
 from rankflash.simulator.figures.style import GREY, NARROW_IN, Style, wrapped, write
 from rankflash.simulator.results import columns
 
@@ -29,15 +29,11 @@ _ESTIMATES: dict[str, Entry] = {
     "analytic": ("half filled: computed", {"fillstyle": "left", "markersize": 6}),
 }
 _LIMITS: dict[str, Entry] = {
-    f"{kind} {direction}": (text, _HOLLOW | {"marker": marker, "markersize": 5.5})
-    for kind, text, markers in (
-        ("no errors", "no errors seen: upper limit", "<v"),
-        ("at most", "only an upper bound", "<v"),
-        ("at least", "only a lower bound", ">^"),
-    )
+    f"{text} {direction}": (text, _HOLLOW | {"marker": marker, "markersize": 5.5})
+    for text, markers in zip(BOUNDS, ("<v", ">^", "<v"), strict=True)
     for direction, marker in zip("xy", markers, strict=True)
 }
-_NESTED_SIZES = (5.5, 9, 12.5)
+_NO_LINE: Style = {"linestyle": "none"}
 _BAR: Style = {"linewidth": 0.9, "solid_capstyle": "butt", "gid": "interval"}
 _SHADE = "#f3ece0"
 _SWATCH: Style = {"color": _SHADE, "linewidth": 8, "solid_capstyle": "butt"}
@@ -75,15 +71,9 @@ def _set_axes(axes: Axes, panel: Panel, chart: Chart) -> None:
         write(axes.set_title("", fontsize="medium"), panel.heading, width)
     if names := panel.y.categories:
         axes.set_ylim(len(names) - 0.5, -0.5)
-        if width < NARROW_IN - 1:  # names at the side would take half the width, so they go above
-            axes.set_yticks(range(len(names)), [""] * len(names))
-            for line, name in enumerate(names):
-                text = axes.text(0.01, line - 0.48, "", transform=axes.get_yaxis_transform())
-                text.set(size=7, va="top", in_layout=False)
-                write(text, name, width)
-        else:
-            labels = [wrapped(name, 0.55 * width, 8) for name in names]
-            axes.set_yticks(range(len(names)), labels, fontsize=8, parse_math=False)
+        size = 7 if width < NARROW_IN - 1 else 8
+        labels = [wrapped(name, 0.55 * width, size) for name in names]
+        axes.set_yticks(range(len(names)), labels, fontsize=size, parse_math=False)
     # A dot plot lies on its side, so the keys for y apply to the axis that runs across.
     for direction, key in ({"x": "y"} if names else {"x": "x", "y": "y"}).items():
         axis, drawn = getattr(panel, direction), getattr(axes, f"{direction}axis")
@@ -95,24 +85,22 @@ def _set_axes(axes: Axes, panel: Panel, chart: Chart) -> None:
         write(drawn.label, axis.name, 1.3 * (width if direction == "x" else height), label)
 
 
-def _best_scale(column: str, values: np.ndarray) -> Scale:
-    """Return "log" for error rates, and for a sweep whose steps are more even on a log axis."""
+def _suits_log(column: str, values: np.ndarray) -> bool:
+    """Whether these are error rates, or a sweep whose steps are more even on a log axis."""
     positive = np.unique(values[values > 0])
     if not positive.size or values.min() < 0 or column.endswith("_db"):
-        return "linear"
-    if columns.is_error_rate(column):
-        return "log"
-    if not columns.is_setting(column) or positive.size < 3:
-        # Such values are not spaced by design, so only a wide range calls for a log axis.
-        return "log" if 0 < 100 * positive[0] <= positive[-1] else "linear"
+        return False
+    if columns.is_error_rate(column) or not columns.is_setting(column) or positive.size < 3:
+        # Measured values are not spaced by design, so only a wide range calls for a log axis.
+        return columns.is_error_rate(column) or bool(positive[-1] >= 100 * positive[0])
     log_gap, gap = (np.diff(each).max() / np.ptp(each) for each in (np.log(positive), positive))
-    return "log" if positive[-1] >= 10 * positive[0] and log_gap < gap else "linear"
+    return bool(positive[-1] >= 10 * positive[0] and log_gap < gap)
 
 
 def _fit_axis(drawn: Any, axis: Axis, points: Points) -> None:
     """Give a Matplotlib axis its scale, ticks and range, to suit the points and their intervals."""
     value, low, high = (points[drawn.axis_name + end] for end in columns.ENDS)
-    if is_log := (axis.scale or _best_scale(axis.column, value)) == "log":
+    if is_log := axis.scale == "log" if axis.scale else _suits_log(axis.column, value):
         low = np.maximum(low, value / 10)  # the interval of one or two errors reaches far down
     shown = np.array(axis.ends or np.concatenate([value, low, high]))
     if not (shown := shown[np.isfinite(shown)]).size:
@@ -121,11 +109,10 @@ def _fit_axis(drawn: Any, axis: Axis, points: Points) -> None:
         ends = _fit_log_axis(drawn, axis.column, shown[shown >= 0])
     else:
         shown = np.append(shown, 0) if axis.column in _FROM_ZERO else shown
-        margin = 0.05 * np.ptp(shown) or 0.1 * abs(shown[0]) or 1
+        margin = 0.05 * np.ptp(shown) or max(0.1 * abs(shown[0]), not shown[0] % 1)
         ends, is_whole = (shown.min() - margin, shown.max() + margin), not (shown % 1).any()
         room = _room_for_ticks(drawn, np.abs(ends).max())
-        ticks = ticker.MaxNLocator(room, steps=[1, 2, 5, 10], integer=is_whole, min_n_ticks=1)
-        drawn.set_major_locator(ticks)
+        drawn.set_major_locator(ticker.MaxNLocator(room, steps=[1, 2, 5, 10], integer=is_whole))
         drawn.set_major_formatter(partial(_tick_label, axis.column, False, 1e-9 * margin))
     drawn.set_tick_params(labelfontfamily=matplotlib.rcParams["font.family"])
     drawn.axes.set(**{f"{drawn.axis_name}lim": axis.ends or ends})
@@ -196,24 +183,23 @@ def _draw_curve(axes: Axes, curve: Curve, limits: list[set[Any]]) -> Points:
     points[["x", "y"]][~has_place] = np.nan, np.nan
     xy, kinds = np.column_stack([points["x"], points["y"]]), points["kind"]
     is_limit = np.isin(kinds, [*_LIMITS])
-    line = np.where(is_limit[:, None], np.nan, xy)[points["on_line"]]
+    line = np.where(is_limit[:, None], np.nan, xy)[points["on_line"].astype(bool)]
     # The markers are drawn apart, but a legend that the user makes needs one on the line.
     look: Style = {"gid": "curve", "markevery": None if "line" in kinds else []}
     axes.plot(*line.T, label=curve.name.replace("$", r"\$"), **look | style)
     if is_band := "band" in kinds:
-        ends = (points[name] for name in ("x", "y_low", "y_high"))
+        ends = points["x"], points["y_low"], points["y_high"]
         axes.fill_between(*ends, color=colour, alpha=0.25, linewidth=0, gid="band")
-    else:
-        _draw_bars(axes, points[has_place], colour)
-    size = _NESTED_SIZES[0]
-    if (own := xy[is_limit & has_place]).size:
-        places = set(map(tuple, np.round(50 * (axes.transScale + axes.transLimits).transform(own))))
-        size = _NESTED_SIZES[sum(bool(places & each) for each in limits) % len(_NESTED_SIZES)]
-        limits.append(places)
+    for direction in "" if is_band else "yx":
+        _draw_bars(axes, points[has_place], direction, colour)
+    shares = (axes.transScale + axes.transLimits).transform(xy[is_limit & has_place])
+    places = set(map(tuple, np.round(50 * shares)))
+    size = 5.5 + 2.5 * (sum(bool(places & each) for each in limits) % 3)
+    limits.append(places)
     for kind, (_, marker) in (_ESTIMATES | _LIMITS).items():
         if (chosen := has_place & (kinds == kind)).any():
             look = {"gid": "limit", "markersize": size} if kind in _LIMITS else {"gid": kind}
-            axes.plot(*xy[chosen].T, **style | marker | look | {"linestyle": "none"})
+            axes.plot(*xy[chosen].T, **style | _NO_LINE | marker | look)
     for point in points[has_place & (points["text"] != "")]:
         look = {"xytext": (4, 0), "va": "center"} if is_band else {"xytext": (0, 5), "ha": "center"}
         look |= {"textcoords": "offset points", "size": 7.5, "color": colour}
@@ -221,18 +207,14 @@ def _draw_curve(axes: Axes, curve: Curve, limits: list[set[Any]]) -> Points:
     return points
 
 
-def _draw_bars(axes: Axes, points: Points, colour: str) -> None:
+def _draw_bars(axes: Axes, points: Points, direction: str, colour: str) -> None:
     """Draw the intervals as one broken line, which takes a fraction of the time of `errorbar`."""
-    for direction, xs, ys in (
-        ("y", ("x", "x"), ("y_low", "y_high")),
-        ("x", ("x_low", "x_high"), ("y", "y")),
-    ):
-        if (own := points[points[f"{direction}_low"] < points[f"{direction}_high"]]).size:
-            gaps = np.full(own.size, np.nan)
-            line = (
-                np.column_stack([own[start], own[end], gaps]).ravel() for start, end in (xs, ys)
-            )
-            axes.plot(*line, color=colour, **_BAR)
+    own = points[points[f"{direction}_low"] < points[f"{direction}_high"]]
+    line = {each: own[each].repeat(3) for each in "xy"}
+    ends = own[f"{direction}_low"], own[f"{direction}_high"], np.full(own.size, np.nan)
+    line[direction] = np.column_stack(ends).ravel()
+    if own.size:
+        axes.plot(*line.values(), color=colour, **_BAR)
 
 
 def _explanations(points: Points) -> list[Entry]:
@@ -269,13 +251,9 @@ def _mark_warnings(axes: Axes, x: Axis, points: Points, everywhere: set[str]) ->
 
 def _notes(warning: str) -> set[str]:
     """Split a row's warning, and drop what it says in parentheses of that row alone."""
-    notes: set[str] = set()
-    for note in filter(None, re.sub(r" \([^()]*\)", "", warning).split("; ")):
-        if note.startswith(start := f"{BEYOND_FIT}: "):
-            notes |= {start + each for each in note.removeprefix(start).split(", ")}
-        else:
-            notes.add(note)
-    return notes
+    notes = filter(None, re.sub(r" \([^()]*\)", "", warning).split("; "))
+    parts = (note.partition(f"{BEYOND_FIT}: ") for note in notes)  # which lists several conditions
+    return {start + mark + each for start, mark, rest in parts for each in rest.split(", ")}
 
 
 def _shared_notes(points: Points) -> set[str]:
@@ -288,5 +266,5 @@ def _shade_wear(axes: Axes, notes: set[str], low: float, high: float) -> set[str
     left, right = sorted(axes.get_xlim())
     for start, end in ((left, low), (high, right)) if warned else ():
         if max(start, left, 0) < min(end, right):
-            axes.axvspan(start, end, color=_SHADE, linewidth=0, zorder=0, gid="unfitted")
+            axes.axvspan(max(start, 0), end, color=_SHADE, linewidth=0, zorder=0, gid="unfitted")
     return warned

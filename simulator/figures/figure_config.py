@@ -1,6 +1,5 @@
 """The [[figures]] of a config: checked before the run, and turned into charts after it."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -18,14 +17,13 @@ from rankflash.simulator.results.saved_run import SavedRun, with_derived_columns
 from rankflash.simulator.results.series import suffix_of
 from rankflash.support.inputs.errors import InputError, either, error_context, match_name
 from rankflash.support.inputs.keys import Key, bind, keys_of, named
-from rankflash.support.inputs.numbers import parse_number
 from rankflash.support.inputs.text import user_path
 from rankflash.support.inputs.toml import as_list
 
 FigureKeys = dict[str, Any]
 """One checked [[figures]] table, as plain data that run.json can hold."""
 
-_CONTENT_KEYS = ("x", "y", "group", "panel", "where", "overlay", "limit", "name")
+_DRAWN_KEYS = ("x", "y", "group", "panel", "overlay", "limit")
 _SIDE_RATES = dict.fromkeys(SIDE_AXES, ("rber", "bler")) | {"valley": ("rber",), "write": ("bler",)}
 _ESTIMATES = ("monte-carlo", "rare-event", "analytic")
 
@@ -35,42 +33,41 @@ def check_figures(
 ) -> list[FigureKeys]:
     """Return the figures as plain data, with their overlays' points, or raise an InputError."""
     table = with_derived_columns(pd.DataFrame(points, columns=names, dtype=object))
-    figures: list[FigureKeys] = []
+    figures = []
     for index, keys in enumerate(tables):
         with error_context(f"figures[{index}]", "."):
-            figure = check_figure(keys, table, folder)
-            _require_measurable(figure, selected(table, figure["where"]))
-            if figure["name"] and figure["name"] in [each["name"] for each in figures]:
-                raise InputError(f"name = {figure['name']!r} is another figure's. Change one.")
-        figures.append(figure)
+            figures.append(check_figure(keys, table, folder))
     return figures
 
 
 def check_figure(keys: Mapping[str, Any], table: pd.DataFrame, folder: Path) -> FigureKeys:
     """Check one figure's keys against the table, and fill in their defaults."""
-    keys = named(keys, [*_CONTENT_KEYS, *keys_of(Look)])
+    keys = named(keys, [*_DRAWN_KEYS, "where", "name", *keys_of(Look)])
     given = {key: value for key, value in keys.items() if value is not None}
     figure = asdict(check_look(given))
     figure["where"] = check_where(given.get("where", {}), table)
-    x = given["x"] if "x" in given else default_x(selected(table, figure["where"]))
+    rows = selected(table, figure["where"])
+    x = given["x"] if "x" in given else default_x(rows)
     figure["x"] = x = _column("x", x, table, *SIDE_AXES)
     figure["y"] = y = _column("y", given.get("y", "bler"), table)
+    if unset := [each for each in (x, y) if is_setting(each) and not rows[each].count()]:
+        raise InputError(f"{unset[0]!r} is set for none of these points. Use another column.")
     if x in SIDE_AXES and y not in _SIDE_RATES[x]:
         raise InputError(f"y = {y!r} is not counted by {x}. Use {either(_SIDE_RATES[x])}.")
-    if not _holds_numbers(table, y):
+    if not columns.is_numeric(table, y):
         raise InputError(f"y = {y!r} is text. Use a column of numbers, such as 'bler'.")
     for key in ("group", "panel"):
         figure[key] = [_column(key, name, table) for name in as_list(given.get(key, []))]
         if x in figure[key]:
             raise InputError(f"{key} = {x!r} is the x axis too. Use another column.")
-    figure["name"] = file_stem(str(given["name"])) if "name" in given else None
+    figure["name"] = str(given.get("name", ""))
     figure["limit"] = Key("limit", bool).check(given.get("limit", False))
     if figure["limit"] and y not in LIMITS:
         raise InputError(f"limit = true has no line for y = {y!r}. Set y to {either(LIMITS)}.")
     figure["overlay"] = []
     for name in as_list(given.get("overlay", [])):
         path = folder / user_path(Key("overlay", Path).check(name))
-        if not _holds_numbers(table, x):
+        if not columns.is_numeric(table, x):
             raise InputError(f"an overlay needs numbers on the x axis, not {x}. Change x.")
         with error_context("overlay"):
             figure["overlay"] += read_overlay(path, x, y)
@@ -91,19 +88,14 @@ def check_look(keys: Mapping[str, Any]) -> Look:
         if ends is not None and (len(ends) != 2 or ends[0] == ends[1]):
             raise InputError(f"{axis}lim = {ends} is not a range. Give two ends, like [1e-6, 1].")
         if ends and scale == "log" and min(ends) <= 0:
-            raise InputError(
-                f"{axis}lim = {ends} reaches 0, which a log axis cannot. Start it above 0, or set "
-                f'{axis}scale = "linear".'
-            )
+            raise InputError(f"{axis}lim = {ends} does not fit a log axis. Start it above 0.")
     return look
 
 
 def check_where(where: Any, table: pd.DataFrame) -> dict[str, list[Any]]:
     """Return the values that `where` keeps in each column, spelt as the table spells them."""
     if not isinstance(where, Mapping):
-        raise InputError(
-            f"where = {where!r} is not a table. Write it like where = {{ pe_cycles = 3000 }}."
-        )
+        raise InputError(f"where = {where!r} is not a table. Write it like {{ pe_cycles = 3000 }}.")
     checked = {}
     # TOML reads an unquoted dotted key as nested tables.
     for name, (wanted,) in pd.json_normalize(dict(where)).items():
@@ -125,9 +117,7 @@ def configured_chart(figure: FigureKeys, run: SavedRun) -> Chart | None:
         table = with_side_rows(table, run.read_table(SIDE_AXES[figure["x"]]))
     if table.empty:
         return None
-    drawn = ("x", "y", "group", "panel", "overlay", "limit")
-    content = {key: figure[key] for key in drawn if key in figure}
-    chart = result_chart(table, **content)
+    chart = result_chart(table, **{key: figure[key] for key in _DRAWN_KEYS if key in figure})
     return replace(chart, name=figure["name"] or chart.name, look=check_look(figure))
 
 
@@ -143,45 +133,11 @@ def selected(table: pd.DataFrame, where: Mapping[str, list[Any]]) -> pd.DataFram
     return table[kept]
 
 
-def file_stem(text: str) -> str:
-    """Return a name that is safe as a file's on every system.
-
-    >>> file_stem("../Fig. 2: $wear$")
-    'fig-2-wear'
-    """
-    stem = "-".join(re.findall(r"[a-z0-9]+", text.lower()))[:80].rstrip("-") or "figure"
-    return f"{stem}-figure" if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", stem) else stem
-
-
 def _column(key: str, name: object, table: pd.DataFrame, *others: str) -> str:
     with error_context(key):
         return columns.find_column(name, [*table.columns, *others])
 
 
-def _holds_numbers(table: pd.DataFrame, column: str) -> bool:
-    return not columns.is_text_column(column) and columns.is_numeric(table, column)
-
-
 def _present_value(column: str, wanted: Any, values: Sequence[Any]) -> Any:
-    if wanted in values:
-        return values[values.index(wanted)]
-    if all(isinstance(value, str) for value in values):
-        return match_name(wanted, values, column)
-    if isinstance(wanted, str) and any(char.isdigit() for char in wanted):
-        return _present_value(column, parse_number(wanted), values)
-    known = either(map(columns.value_text, values[:20]))
-    raise InputError(f"no point has {column} = {wanted!r}. Use {known}.")
-
-
-def _require_measurable(figure: FigureKeys, table: pd.DataFrame) -> None:
-    """Refuse an axis that is sure to stay empty, before hours are spent on the run."""
-    kinds = table.reindex(columns=["workload.kind"])["workload.kind"].dropna()
-    for key in ("x", "y"):
-        column = figure[key]
-        if is_setting(column) and table[column].isna().all():
-            raise InputError(f"{key} = {column!r} is set for none of these points. Use another.")
-        counts_writes = column == "write" or column.startswith(("writes_per_erase", "min_writes"))
-        if counts_writes and set(kinds) <= {"retention", "mixed", "trace"}:
-            raise InputError(
-                f'{key} = {column!r} needs a workload with kind = "rewrite". Add one, or use bler.'
-            )
+    spellings = {str(value).removesuffix(".0"): value for value in values}
+    return wanted if wanted in values else spellings[match_name(wanted, spellings, column)]

@@ -1,15 +1,19 @@
-"""Lay out a chart, as a whole figure or on the user's own Axes: its panels, title and legend."""
+"""Lay out a chart's panels, title and legend: as files, as a figure, or on the user's own Axes."""
 
+import io
 import math
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
@@ -23,8 +27,44 @@ from rankflash.simulator.results.output_files import write_file
 
 _MOST_ENTRIES = 150
 _SAMPLE_EMS = 3.3  # a legend's sample, with the space on both sides
-_SPACING = {"handlelength": 1.8, "handletextpad": 0.5, "columnspacing": 1.2, "labelspacing": 0.35}
+_GAPS: Style = {"handlelength": 1.8, "handletextpad": 0.5, "columnspacing": 1.2}
 _BACKED = {"frameon": True, "framealpha": 0.85, "edgecolor": "none", "borderpad": 0.25}
+# Matplotlib's default is Type 3 fonts, which IEEE and ACM refuse. Type 42 is TrueType.
+_TRUETYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+_OPTIONS: dict[str, Any] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},  # a third quicker than 6, and a twelfth larger
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
+
+
+def save_chart(chart: Chart, stem: Path) -> None:
+    """Save a chart as `stem`.png and so on, in each of its formats."""
+    for suffix, content in zip(chart.look.formats, chart_files(chart), strict=True):
+        write_file(Path(f"{stem}.{suffix}"), content)
+
+
+def chart_files(chart: Chart) -> list[bytes]:
+    """Return the content of a file in each of the chart's formats. It is the same each time."""
+    figure = chart_figure(chart)
+    ConstrainedLayoutEngine().execute(figure)  # once, and not again for each format
+    figure.set_layout_engine(None)
+    files = {suffix: io.BytesIO() for suffix in chart.look.formats}
+    with matplotlib.rc_context(style.text_settings() | _TRUETYPE | {"svg.hashsalt": "rankflash"}):
+        for suffix, file in files.items():
+            figure.savefig(file, format=suffix, dpi="figure", **_OPTIONS[suffix])
+    return [file.getvalue() for file in files.values()]
+
+
+def embed_truetype_fonts(figure: Figure) -> None:
+    """Make this figure's own `savefig` embed TrueType fonts, and leave other figures alone."""
+    figure.savefig = partial(_save_with_truetype, figure)  # type: ignore[method-assign]
+
+
+def _save_with_truetype(figure: Figure, fname: Any, **options: Any) -> None:
+    # PdfPages writes its fonts when it closes, so its text must follow the settings outside.
+    with matplotlib.rc_context({} if hasattr(fname, "get_pagecount") else _TRUETYPE):
+        type(figure).savefig(figure, fname, **options)
 
 
 def chart_figure(chart: Chart, figure: Figure | None = None) -> Figure:
@@ -42,7 +82,8 @@ def chart_figure(chart: Chart, figure: Figure | None = None) -> Figure:
     elif across == 1 and down > 1:
         height *= 0.75
     with style.house_style(width):
-        figure = figure or style.new_figure()
+        # With no canvas of its own, each measurement of a text would make a renderer.
+        figure = figure or FigureCanvasAgg(Figure(dpi=200, layout="constrained")).figure
         figure.set_size_inches(width, down * height)
         grid = figure.add_gridspec(down, across, height_ratios=chart.heights or None)
         panels = [figure.add_subplot(grid[k]) for k in range(count)]
@@ -55,16 +96,9 @@ def chart_figure(chart: Chart, figure: Figure | None = None) -> Figure:
         if look.title or chart.heading:
             title = figure.suptitle("", fontsize=matplotlib.rcParams["axes.titlesize"])
             style.write(title, chart.heading, width - 0.2, look.title or None)
-            figure.set_figheight(down * height + _height_in(title))
+            figure.set_figheight(down * height + title.get_window_extent().height / figure.dpi)
         _add_legend(figure, panels[0], chart, entries)
     return figure
-
-
-def save_chart(chart: Chart, stem: Path) -> None:
-    """Save a chart as `stem`.png and so on, in each of its formats."""
-    figure = chart_figure(chart)
-    for suffix in chart.look.formats:
-        write_file(Path(f"{stem}.{suffix}"), style.figure_bytes(figure, suffix))
 
 
 def draw_on(axes: Axes, chart: Chart) -> None:
@@ -83,8 +117,9 @@ def _add_legend(owner: Figure | Axes, axes: Axes, chart: Chart, entries: list[En
         return
     width = size_in(axes)[0] + 0.5 if owner is axes else figure.get_figwidth()
     is_narrow, is_auto = width < NARROW_IN, place in (True, "auto")
-    is_column, size = is_narrow and len(chart.panels) == 1, "small" if owner is axes else 8
-    look: Style = {"fontsize": (7 if len(entries) <= 4 else 6.5) if is_narrow else size}
+    is_column = is_narrow and len(chart.panels) == 1
+    size = (7 if len(entries) <= 4 else 6.5) if is_narrow else "small" if owner is axes else 8
+    look: Style = {"fontsize": size, "labelspacing": 0.35}
     if place not in ("below", "right") and (owner is axes or is_column or not is_auto):
         if engine := figure.get_layout_engine():
             engine.execute(figure)
@@ -103,7 +138,7 @@ def _add_legend(owner: Figure | Axes, axes: Axes, chart: Chart, entries: list[En
         look |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
     legend = _legend(owner, entries, min(3, width / 2.5) if is_right else width, look, not is_right)
     if owner is figure:
-        height, tall = figure.get_figheight(), _height_in(legend)
+        height, tall = figure.get_figheight(), legend.get_window_extent().height / figure.dpi
         # A column's data grows with its legend, so that it keeps most of the area.
         extra = min(0.7 * tall, 1.2) if is_column else 0
         figure.set_figheight(max(height, tall + 0.2) if is_right else height + tall + extra)
@@ -125,8 +160,7 @@ def _legend(
     columns = math.ceil(len(entries) / math.ceil(len(entries) / most))
     samples = [Line2D([], [], **sample) for _, sample in entries]
     # The texts go in afterwards, since Matplotlib may drop one that starts with an underscore.
-    look = _SPACING | look
-    legend = owner.legend(samples, ["-"] * len(entries), ncols=columns, **look)
+    legend = owner.legend(samples, ["-"] * len(entries), ncols=columns, **_GAPS | look)
     room = width_in / columns - sample_in
     for artist, (text, _), width in zip(legend.get_texts(), entries, widths, strict=True):
         artist.set(text=style.wrapped(text, room if width > room else 99, size), parse_math=False)
@@ -136,15 +170,9 @@ def _legend(
 def _covers_data(axes: Axes, legend: Legend) -> bool:
     box = legend.get_window_extent().padded(2)
     paths = (line.get_transform().transform_path(line.get_path()) for line in axes.lines)
-    return (
-        box.height > axes.bbox.height
-        or any(path.intersects_bbox(box, filled=False) for path in paths)
-        or any(box.overlaps(text.get_window_extent()) for text in axes.texts)
-    )
-
-
-def _height_in(artist: Any) -> float:
-    return float(artist.get_window_extent().height / artist.figure.dpi)
+    on_text = box.count_overlaps([text.get_window_extent() for text in axes.texts])
+    on_line = any(path.intersects_bbox(box, filled=False) for path in paths)
+    return bool(on_text or on_line or box.height > axes.bbox.height)
 
 
 def _drop_inner_labels(panels: Sequence[Axes], across: int) -> None:

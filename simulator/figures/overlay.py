@@ -1,13 +1,14 @@
 """Published points, read from a table or from AFF3CT's output, to be drawn over a figure."""
 
-import math
 import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from rankflash.simulator.results.columns import is_error_rate, short_name
+import pandas as pd
+
+from rankflash.simulator.results.columns import ENDS, Row, is_error_rate, short_name
+from rankflash.simulator.results.series import records
 from rankflash.support.inputs.errors import InputError, either, error_context, match_name
 from rankflash.support.inputs.table import Table, read_table, split_line, split_unit
 
@@ -15,7 +16,6 @@ MAX_POINTS = 10_000
 STYLES = ("points", "line")
 
 _LABELS = ("label", "series", "source", "code")
-_ENDS = ("_low", "_high")
 _OTHER_NAMES = {
     "ebn0_db": ("eb/n0", "eb/no", "ebn0", "ebno"),
     "snr_db": ("snr",),
@@ -27,10 +27,10 @@ _OTHER_NAMES = {
 _OFTEN_THOUSANDS = ("pe_cycles", "hours", "reads", "n")
 
 
-def read_overlay(path: Path, x: str, y: str) -> list[dict[str, Any]]:
+def read_overlay(path: Path, x: str, y: str) -> list[Row]:
     """Return rows with `label`, `style`, `x` and `y`, and y's interval where the file gives it."""
     xs, ys = _names(x, "x"), _names(y, "y")
-    expected = [*xs, *ys, *(name + end for name in ys for end in _ENDS), *_LABELS, "style"]
+    expected = [*xs, *(name + end for name in ys for end in ENDS), *_LABELS, "style"]
     units = ("%", "db") if x.endswith("_db") else ("%",)
     table = read_table(
         path,
@@ -38,10 +38,8 @@ def read_overlay(path: Path, x: str, y: str) -> list[dict[str, Any]]:
         rename=lambda text: split_unit(text)[0] if split_unit(text)[1].lower() in units else text,
         repeatable=("x", "y"),
     )
-    if len(table.cells) > MAX_POINTS:
-        raise InputError(
-            f"{path} has {len(table.cells):,} rows; the limit is {MAX_POINTS:,}. Use fewer."
-        )
+    if (count := len(table.cells)) > MAX_POINTS:
+        raise InputError(f"{path} has {count:,} rows; the limit is {MAX_POINTS:,}. Use fewer.")
     curves = _curves(table, _column(table, xs), _column(table, ys))
     points = [point for curve in curves for point in _points(table, *curve, x, y)]
     if not points:
@@ -58,12 +56,9 @@ def _names(column: str, axis: str) -> list[str]:
 def _column(table: Table, names: list[str]) -> str:
     if found := [name for name in names if name in table]:
         return found[0]
-    axes = [ours for theirs, ours in (("eb/n0", "ebn0_db"), ("ep", "rber")) if theirs in table]
-    fix = f"Draw it against {axes[0]}." if axes and "x" in names else "Rename one."
-    raise InputError(
-        f"{table.path} has no column {either(map(repr, names))}; "
-        f"it has {', '.join(table.headings.values())}. {fix}"
-    )
+    present = ", ".join(table.headings.values())
+    problem = f"{table.path} has no column {either(map(repr, names))}; it has {present}."
+    raise InputError(f"{problem} Rename one, or draw another column, such as ebn0_db for Eb/N0.")
 
 
 def _curves(table: Table, x_column: str, y_column: str) -> list[tuple[str, str, str]]:
@@ -75,9 +70,7 @@ def _curves(table: Table, x_column: str, y_column: str) -> list[tuple[str, str, 
     if max(len(xs), len(ys)) < 2:
         return [(title, x_column, y_column)]
     if len(xs) != len(ys):
-        raise InputError(
-            f"{table.path} has {len(xs)} x columns and {len(ys)} y. Give them in pairs."
-        )
+        raise InputError(f"{table.path} has {len(xs)} x columns and {len(ys)} y. Pair them.")
     # WebPlotDigitizer sets curves side by side, each with its name above its x.
     above = split_line(table.titles[-1], table.separator) if table.titles else []
     names = dict(zip(table.headings, above, strict=False))
@@ -87,42 +80,28 @@ def _curves(table: Table, x_column: str, y_column: str) -> list[tuple[str, str, 
     ]
 
 
-def _points(
-    table: Table, title: str, x_column: str, y_column: str, x: str, y: str
-) -> list[dict[str, Any]]:
+def _points(table: Table, title: str, x_column: str, y_column: str, x: str, y: str) -> list[Row]:
     has_y = table.text(y_column) != ""
     if lines := list(table.cells.index[~has_y & (table.text(x_column) != "")]):
         note = f"{table.path}: left out {len(lines)} rows with no {y_column}, from line {lines[0]}"
         warnings.warn(note, stacklevel=2)
     table = replace(table, cells=table.cells[has_y])
-    places = table.numbers(x_column, required=True, large=short_name(x) in _OFTEN_THOUSANDS)
-    ends = {end: table.numbers(y_column + end) for end in ("", *_ENDS)}
-    labels, styles = table.text(next((n for n in _LABELS if n in table), "")), table.text("style")
+    value, low, high = (table.numbers(y_column + end) for end in ENDS)
     if y_column in ("fer", "ber") and "fra" in table:
         # With no error AFF3CT prints the rate of one. The 95% limit on frames bounds bits too.
         clean = table.text("fe") == "0"
-        ends[""][clean] = ends["_low"][clean] = 0
-        ends["_high"][clean] = 1 - 0.025 ** (1 / table.numbers("fra")[clean].clip(lower=1))
-    points = []
-    for line, place in zip(places.index.tolist(), places, strict=True):
-        given = {end: float(each[line]) for end, each in ends.items() if not math.isnan(each[line])}
-        with error_context(f"{table.path}, line {line}"):
-            _check_interval(given, y_column, is_error_rate(y))
-            style = match_name(styles[line] or STYLES[0], STYLES, "style")
-        point = {"label": labels[line] or title, "style": style, x: place}
-        points.append(point | {y + end: number for end, number in given.items()})
-    return points
-
-
-def _check_interval(given: dict[str, float], column: str, is_rate: bool) -> None:
-    for end, number in given.items():
-        if is_rate and not 0 <= number <= 1:
-            raise InputError(f"{column}{end} = {number:g} is not a rate. Give 0 to 1.")
-    if is_rate and not max(given.values()):
-        raise InputError(
-            f"{column} = 0 has no place on a log axis. Give its upper limit in a column "
-            f"{column}_high, or remove the row."
-        )
-    value = given[""]
-    if not given.get("_low", value) <= value <= given.get("_high", value):
-        raise InputError(f"{column} = {value:g} lies outside its interval. Check the columns.")
+        value[clean] = low[clean] = 0
+        high[clean] = 1 - 0.025 ** (1 / table.numbers("fra")[clean].clip(lower=1))
+    points = pd.DataFrame({y: value, f"{y}_low": low, f"{y}_high": high})
+    problems = {"lies outside its interval. Check the columns.": (low > value) | (high < value)}
+    if is_error_rate(y):
+        problems["is not a rate. Give 0 to 1."] = ((points < 0) | (points > 1)).any(axis=1)
+        problems[f"has no logarithm. Give its limit as {y_column}_high."] = ~points.any(axis=1)
+    for problem, is_so in problems.items():
+        for line, wrong in value[is_so].items():
+            raise table.error(line, f"{y_column} = {wrong:g} {problem}")
+    points[x] = table.numbers(x_column, required=True, large=short_name(x) in _OFTEN_THOUSANDS)
+    points["label"] = table.text(next((n for n in _LABELS if n in table), "")).replace("", title)
+    with error_context(str(table.path)):
+        points["style"] = [match_name(s or STYLES[0], STYLES, "style") for s in table.text("style")]
+    return [{k: cell for k, cell in row.items() if cell is not None} for row in records(points)]

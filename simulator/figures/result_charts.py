@@ -1,15 +1,16 @@
 """Charts of one column of results against another, and those that a table calls for."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from rankflash.simulator.figures import chart
-from rankflash.simulator.figures.chart import Axis, Chart, Curve, Panel, Points
+from rankflash.simulator.figures.chart import Axis, Chart, Curve, Panel, Points, points_of
 from rankflash.simulator.figures.style import COLOURS, GREY, LINES, Style, series_style
 from rankflash.simulator.results import columns, series
-from rankflash.simulator.results.columns import Row, numbers, short_name
+from rankflash.simulator.results.columns import ENDS, Row, numbers, short_name
 
 # By the column on the y axis: the columns that are drawn as thin lines beside each of its curves.
 LIMITS = {
@@ -23,7 +24,6 @@ _COMPANIONS["bler"] = {"floor_bler": "error floor"}
 _DASHES = {"union_bound": (5, 1.5, 1, 1.5), "floor_bler": (1, 1.5)}
 
 _DENSE: Style = {"markersize": 2, "linewidth": 0.8}
-_OVERLAY_MARKERS = ("+", "1", "2", "3", "4", "*")
 _MOST_MARKERS_ON_CURVE = 40
 
 
@@ -46,8 +46,13 @@ def result_chart(
     groups, settings = series.curves_of(table, x, group, panel), series.settings_of(table, panel)
     table = table.assign(curve=series.by_row(groups), panel=series.by_row(settings))
     styles = {name: series_style(k) for k, name in enumerate(groups)}
-    if categories := _categories(table, x):
-        points, look = _dots(table, categories, [*groups], y), {"linestyle": "none"}
+    if is_dots := not columns.is_numeric(table, x):
+        categories = series.codes_of(table) if x == "code" else series.settings_of(table, [x])
+        # On each line of a dot plot, the curves keep a little apart.
+        number, count = table["curve"].map([*groups].index), len(groups)
+        heights = series.by_row(categories).map([*categories].index)
+        table = table.assign(height=heights + (number - (count - 1) / 2) * min(0.2, 0.6 / count))
+        points, look = points_of(table, y, "height"), {"linestyle": "none"}
     else:
         table, points = _joined(table, x, y)
         is_dense = table.groupby(["panel", "curve"]).size().max() > _MOST_MARKERS_ON_CURVE
@@ -59,60 +64,39 @@ def result_chart(
     for setting, rows in settings.items():
         own = {name: members[setting, name] for name in groups if (setting, name) in members}
         curves = [Curve(points[at], styles[name] | look, name) for name, at in own.items()]
-        for column in companions:
-            values, style = numbers(table, column).to_numpy(), _thin(column, bool(categories))
-            for name, at in own.items():
-                line = _companion(points[at], values[at], bool(categories))
-                mark = {"marker": "_", "markersize": 9} if len(line) == 1 else {}
-                mark |= style | {"color": styles[name]["color"]}
-                curves.append(Curve(line, mark, widens_axes=not columns.is_error_rate(y)))
+        for column, (name, at) in itertools.product(companions, own.items()):
+            line = _companion(points[at], numbers(table, column).to_numpy()[at], is_dots)
+            style = {"marker": "_" * (len(line) == 1), "color": styles[name]["color"]}
+            style |= _thin(column, is_dots)
+            curves.append(Curve(line, style, widens_axes=not columns.is_error_rate(y)))
         across, up = _axis(x, rows), _axis(y, rows)
-        if categories:
+        if is_dots:
             across, up = up, Axis(x, "", categories=tuple(categories))
         panels.append(Panel(setting, across, up, curves + overlaid))
-    notes = [(text, GREY | _thin(column, bool(categories))) for column, text in companions.items()]
+    notes = [(text, GREY | _thin(column, is_dots)) for column, text in companions.items()]
     name = f"{short_name(y)}-vs-{short_name(x)}"
-    return Chart(name, panels, heading, notes, stacked=bool(categories))
+    return Chart(name, panels, heading, notes, stacked=is_dots)
 
 
 def _axis(column: str, rows: pd.DataFrame) -> Axis:
     fitted = chart.fitted_wear(rows) if column in (columns.WEAR, "endurance") else ()
-    is_linear = column in columns.SIDE_AXES
-    return Axis(
-        column, columns.axis_name(column, rows), "linear" if is_linear else None, fitted=fitted
-    )
-
-
-def _categories(table: pd.DataFrame, x: str) -> series.Groups:
-    """Return the lines of a dot plot; none if `x` is a number."""
-    if x == "code":
-        return series.codes_of(table)
-    return {} if columns.is_numeric(table, x) else series.settings_of(table, [x])
-
-
-def _dots(table: pd.DataFrame, categories: series.Groups, curves: list[str], y: str) -> Points:
-    """Return the points of a dot plot, in which each curve keeps a little apart on each line."""
-    aside = (table["curve"].map(curves.index) - (len(curves) - 1) / 2) * min(0.2, 0.6 / len(curves))
-    heights = series.by_row(categories).map([*categories].index) + aside
-    return chart.points_of(table.assign(height=heights), y, "height")
+    scale: chart.Scale | None = "linear" if column in columns.SIDE_AXES else None
+    return Axis(column, columns.axis_name(column, rows), scale, fitted=fitted)
 
 
 def _joined(table: pd.DataFrame, x: str, y: str) -> tuple[pd.DataFrame, Points]:
     """Return the rows and points in the order of their sweep. The line takes the best at each."""
     along = series.path_column(table, x)
     table = table.loc[numbers(table, along).sort_values(kind="stable").index]
-    points, steps = chart.points_of(table, x, y), numbers(table, along)
-    is_estimate = np.isfinite(points["y"]) & np.isin(
-        points["kind"], ["estimate", "rare-event", "analytic"]
-    )
+    points, steps = points_of(table, x, y), numbers(table, along)
+    is_estimate = (points["y"] == numbers(table, y)).to_numpy()  # and so no bound
     ranked = table.assign(bler_high=numbers(table, "bler_high").where(is_estimate))
     best = series.best_estimates(ranked, ["curve", "panel", along])
     is_apart = steps.isna() | (steps.eq(0) & (along in columns.SPECIAL_ZEROS))
     points["on_line"] = table.index.isin(best.index) & ~is_apart
     if along != x:  # both axes are measured, so say at a few points what the sweep behind them is
-        first = table[points["on_line"]].groupby("panel")["curve"].transform("first")
-        for rows in series.split(table[table["curve"].eq(first)], ["panel"]):
-            for row in series.spread(list(rows.index), 4):
+        for rows in series.split(table.loc[best.index].sort_values(along), ["panel"]):
+            for row in series.spread(list(series.split(rows, ["curve"])[0].index), 4):
                 points["text"][table.index == row] = columns.setting_text(table.loc[row], [along])
     return table, points
 
@@ -131,19 +115,15 @@ def _companion(points: Points, values: np.ndarray, is_dot_plot: bool) -> Points:
 
 def _overlay_curves(overlay: Sequence[Row], x: str, y: str) -> Iterator[Curve]:
     """Yield published points and bounds. A bound may run far beyond the data, and is cut off."""
-    table = pd.DataFrame(overlay, columns=None if overlay else ["style"])
-    for k, rows in enumerate(series.split(table[table["style"] == "line"], ["label"])):
-        style: Style = {"color": ("0.1", "0.55")[k // 4 % 2], "linestyle": LINES[k % 4]}
-        style |= {"linewidth": 1, "gid": "bound", "marker": "_" * (len(rows) == 1)}
-        rows = rows.sort_values(x)
-        yield Curve(
-            chart.line_through(rows[x], rows[y]), style, rows["label"].iloc[0], widens_axes=False
-        )
-    for k, rows in enumerate(series.split(table[table["style"] != "line"], ["label"])):
-        round_, marker = divmod(k, len(_OVERLAY_MARKERS))
-        style = GREY | {"color": series_style(round_ - 1)["color"], "markersize": 8, "zorder": 3}
-        style |= {"marker": _OVERLAY_MARKERS[marker], "gid": "overlay"}
-        yield Curve(chart.points_of(rows, x, y), style, rows["label"].iloc[0])
+    for k, rows in enumerate(series.split(pd.DataFrame(overlay), ["label", "style"])):
+        rows, label = rows.sort_values(x), rows["label"].iloc[0]
+        style: Style = {"color": ("black", "0.55", *COLOURS)[k // 4 % 9], "markersize": 8}
+        if rows["style"].iloc[0] == "line":
+            style |= {"linestyle": LINES[k % 4], "marker": "_" * (len(rows) == 1), "gid": "bound"}
+            yield Curve(chart.line_through(rows[x], rows[y]), style, label, widens_axes=False)
+        else:
+            style |= {"linestyle": "none", "marker": "+12*"[k % 4], "zorder": 3, "gid": "overlay"}
+            yield Curve(points_of(rows, x, y), style, label)
 
 
 def default_charts(table: pd.DataFrame, title: str, is_solve: bool = False) -> Iterator[Chart]:
@@ -174,7 +154,7 @@ def without_idle_drives(table: pd.DataFrame, y: str) -> pd.DataFrame:
     """Keep one row of those that differ only in their drive, if no drive changes `y`."""
     keys = series.varying_columns(table, (c for c in table.columns if c.startswith("drive.")))
     others = [c for c in table.columns if columns.is_setting(c) and c not in keys] + ["estimator"]
-    if not keys or series.distinguishing_columns(table, [y], others):
+    if not keys or series.distinguishing_columns(table, [y + end for end in ENDS], others):
         return table
     return table[~series.group_numbers(table, others).duplicated()].drop(columns=keys)
 
@@ -203,9 +183,6 @@ def _arranged(table: pd.DataFrame, x: str, y: str, title: str) -> Chart:
 def titled(title: str, table: pd.DataFrame) -> str:
     """Return the title, over a line with the settings that all rows share."""
     conditions, first = columns.condition_columns(table), table.iloc[0]
-    varying = series.varying_columns(table, conditions)
-    # The preset says that the model is flash.
-    shared = [
-        c for c in conditions if c not in varying and pd.notna(first[c]) and first[c] != "flash"
-    ]
-    return f"{title}\n{columns.setting_text(first, shared)}".strip()
+    shared = first[conditions].drop(series.varying_columns(table, conditions)).dropna()
+    shared = shared[shared != "flash"]  # the preset says so
+    return f"{title}\n{columns.setting_text(first, list(shared.index))}".strip()

@@ -54,10 +54,12 @@ def _cell_charts(run: SavedRun) -> Iterator[Chart]:
     """Chart the levels of up to two codes with different ranks, and how the first's cells move."""
     rows = _rows_in(run.results, histograms := run.read_table("level_histogram"))
     # A device that counts in whole levels has no noise to show.
-    if len(rows := rows[rows.reindex(columns=["unit"])["unit"] != "levels"]):
+    if len(rows := rows[columns.texts(rows, "unit") != "levels"]):
         shapes = [next(iter(codes_of(same).items())) for same in split(rows, ["ranks", "unit"])]
         codes = {name: _few_settings(own) for name, own in spread(shapes, 2)}
-        yield _levels(codes, histograms)
+        # Rewrites pool many humps in each setting, so only one is legible.
+        is_pooled = (numbers(rows, "writes_per_erase") > 1).any()
+        yield _levels({k: own[-1:] for k, own in codes.items()} if is_pooled else codes, histograms)
         yield from _movement_charts(run, *next(iter(codes.items())))
 
 
@@ -92,11 +94,6 @@ def _few_settings(table: pd.DataFrame) -> pd.DataFrame:
 
 def _levels(codes: series.Groups, histograms: pd.DataFrame) -> Chart:
     """Chart each rank's share of all cells, per unit of level, in a panel for each code."""
-    # Rewrites pool many humps in each setting, so only one is legible.
-    codes = {
-        name: rows[-1:] if (numbers(rows, "writes_per_erase") > 1).any() else rows
-        for name, rows in codes.items()
-    }
     table = pd.concat(codes.values())
     varying, panels = other_conditions(table), []
     order = list(series.settings_of(table, varying))
@@ -106,8 +103,9 @@ def _levels(codes: series.Groups, histograms: pd.DataFrame) -> Chart:
         for setting, bins in zip(settings, densities, strict=True):
             number = order.index(setting)
             # With one setting, colour is free to tell overlapping ranks apart.
-            for colour, own in [(number, bins)] if varying else bins.groupby("rank"):
-                style = series_style(int(colour)) | {"marker": "", "linestyle": LINES[number % 4]}
+            for own in [bins] if varying else split(bins, ["rank"]):
+                style = series_style(number if varying else int(own["rank"].iloc[0]))
+                style |= {"marker": "", "linestyle": LINES[number % 4]}
                 curves.append(Curve(line_through(own["level"], own["joined"]), style, setting))
                 curves.append(Curve(line_through(own["level"], own["sparse"]), style | _DOTS))
         top = max(bins[["joined", "sparse"]].max().max() for bins in densities)
@@ -140,8 +138,7 @@ def _rank_names(bins: pd.DataFrame, top: float, coloured: bool) -> Iterator[Curv
     middles = (sums["moment"] / sums["cells"]).loc[spread(list(sums.index), 16)]
     room = np.abs(np.diff(middles)).min(initial=np.inf) / (np.ptp(bins["level"].dropna()) or 1)
     for rank, middle in zip(middles.index, middles, strict=True) if room > 0.025 else ():
-        points = line_through([middle], [top])
-        points["text"] = f"{'rank ' if room > 0.09 else ''}{rank:.0f}"
+        points = line_through([middle], top, text=f"{'rank ' * bool(room > 0.09)}{rank:.0f}")
         yield Curve(points, {"color": series_style(int(rank))["color"] if coloured else "black"})
 
 
@@ -166,9 +163,8 @@ def _charge_charts(run: SavedRun) -> Iterator[Chart]:
     charges = run.read_table("charges")
     if (rewritten := _rows_in(run.results, charges[numbers(charges, "write") > 1])).empty:
         return
-    writes = charges.groupby("point")["write"].max()
     code, rows = next(iter(codes_of(rewritten).items()))
-    row = rows.loc[[rows["point"].map(writes).idxmax()]]
+    row = _rows_in(rows, _rows_in(charges, rows).nlargest(1, "write"))
     charges = _rows_in(charges, row)
     cells = list(charges["cell"].unique())
     shown = spread(cells, _MOST_CELLS)
@@ -177,10 +173,10 @@ def _charge_charts(run: SavedRun) -> Iterator[Chart]:
     table = charges.assign(x=charges["write"] + charges["cell"].map(aside)).dropna(subset="x")
     paths = pd.concat([table, pd.DataFrame({"cell": shown})]).sort_values(["cell", "write"])
     curves = [Curve(line_through(paths["x"], paths["level"]), {"color": "0.75", "linewidth": 0.4})]
-    for rank, own in (ranks := table.groupby("rank")):
+    for rank in (ranks := sorted(set(table["rank"]))):
         style = series_style(int(rank)) | {"linestyle": "none", "markersize": 3}
         name = f"rank {rank}" * (len(ranks) <= _MOST_RANKS)
-        curves.append(Curve(points_of(own, "x", "level"), style, name))
+        curves.append(Curve(points_of(table[table["rank"] == rank], "x", "level"), style, name))
     erase = line_through([table["write"].max() + 1] * 2, table["level"].quantile([0, 1]))
     curves.append(Curve(erase, {"color": "black", "linestyle": "--", "linewidth": 1}, "erase"))
     notes = [(f"{len(shown)} of {len(cells):,} cells are drawn", GREY)] * (len(shown) < len(cells))
@@ -198,10 +194,10 @@ def timeline_charts(run: SavedRun) -> Iterator[Chart]:
         row = alike[alike["code"] == alike["code"].iloc[0]][-1:]
         own = moments[moments["point"] == row["point"].iloc[0]].dropna(axis="columns", how="all")
         if "cells" in own:
-            yield _timeline(own, row, row["code"].iloc[0])
+            yield _timeline(own, row)
 
 
-def _timeline(moments: pd.DataFrame, row: pd.DataFrame, code: str) -> Chart:
+def _timeline(moments: pd.DataFrame, row: pd.DataFrame) -> Chart:
     hours = moments["hours"]
     unit = next((name for name, per_hour in _UNITS.items() if hours.max() * per_hour >= 1), "ms")
     moments = moments.assign(time=hours * _UNITS[unit])
@@ -214,13 +210,13 @@ def _timeline(moments: pd.DataFrame, row: pd.DataFrame, code: str) -> Chart:
     seen = f"{moments['cells'].max():,.0f} cells on {moments['wordlines'].max():,.0f} wordlines"
     panels = [
         Panel("", time, Axis("level", axis_name("level", row), "linear"), [*_rank_bands(moments)]),
-        Panel("", time, Axis(rate, axis_name(rate).split(",")[0]), [errors]),
+        Panel("", time, Axis(rate, axis_name(rate, row).split(",")[0]), [errors]),
         Panel("", time, Axis("event", "", categories=lanes), [*_event_bars(moments)]),
     ]
     is_fixed = row.iloc[0].get("programming") == "fixed"
     band = f"{1 - 2 * TAIL_SHARE:.1%} of its cells" if is_fixed else "its range in a median word"
     notes = [(f"a rank's mean, and {band}", _BAND), (f"from {seen}", GREY)]
-    heading = titled(f"One block over time: {code}", row)
+    heading = titled(f"One block over time: {row['code'].iloc[0]}", row)
     return Chart("timeline", panels, heading, notes, stacked=True, heights=(3.2, 1.6, 1.0))
 
 
@@ -229,11 +225,8 @@ def _rank_bands(moments: pd.DataFrame) -> Iterator[Curve]:
     time = moments["time"]
     ranks = sorted(int(name.removeprefix("mean_")) for name in moments.filter(like="mean_").columns)
     for rank in ranks if len(ranks) <= _MOST_RANKS else spread(ranks, 7):
-        points = line_through(time, moments[f"mean_{rank}"])
-        points["y_low"], points["y_high"] = (
-            numbers(moments, f"{e}_{rank}") for e in ("low", "high")
-        )
-        points["kind"] = "band"
+        ends = {f"y_{end}": numbers(moments, f"{end}_{rank}") for end in ("low", "high")}
+        points = line_through(time, moments[f"mean_{rank}"], kind="band", **ends)
         points["text"][np.flatnonzero(np.isfinite(points["y"]))[-1]] = f"rank {rank}"
         yield Curve(points, {"color": series_style(rank)["color"]})
     for name in moments.filter(like="voltage_") if len(ranks) <= _MOST_RANKS else ():

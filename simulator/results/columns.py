@@ -23,7 +23,7 @@ Row = dict[str, Any]
 """One row of a table, by column name."""
 
 CODE_KEYS = ("d", "n", "r")
-CODE_FACTS = (
+_CODE_FACTS = (
     *("code", "family", "decoder", "bits_per_cell", "ranks", "corrects", "decoder_reads"),
     *("metric", "programming"),
 )
@@ -69,6 +69,7 @@ _WORDING = {
     "program_step": ("Program step ({unit})", None),
     "page": ("Page of the wordline", None),
     "valley": ("Valley (1 is next to the erased level)", None),
+    "model": ("Model", "{} channel"),
     "decoder": ("Decoder", "{} decoder"),
     "snr_db": ("SNR (dB)", "SNR {} dB"),
     "ebn0_db": ("Eb/N0 (dB)", "Eb/N0 {} dB"),
@@ -129,13 +130,9 @@ def is_condition(column: str) -> bool:
     return column.startswith(CONDITIONS)
 
 
-def describes_code(column: str) -> bool:
-    return column in CODE_KEYS or column in CODE_FACTS or column.startswith("code.")
-
-
 def is_setting(column: str) -> bool:
     """Whether a column says what was simulated, and not what was measured."""
-    return is_condition(column) or describes_code(column)
+    return column in (*CODE_KEYS, *_CODE_FACTS) or column.startswith(("code.", *CONDITIONS))
 
 
 def is_error_rate(column: str) -> bool:
@@ -171,18 +168,19 @@ def _keys_by_column(section: str, owner: Any) -> dict[str, Key]:
 
 def default_cells(row: Row) -> Row:
     """Return what each channel or workload cell of a row stands for when it is empty."""
-    return {
-        column: cell
-        for column, key in declared_keys(row).items()
-        if key.default is not REQUIRED and (cell := key.shown(key.default)) not in (None, "")
-    }
+    keys = declared_keys(row).items()
+    cells = {column: key.shown(key.default) for column, key in keys if key.default is not REQUIRED}
+    return {column: cell for column, cell in cells.items() if cell not in (None, "")}
 
 
 def is_numeric(table: pd.DataFrame, column: str) -> bool:
     """Whether a column holds nothing but numbers and empty cells."""
-    if column not in table or (cells := table[column].dropna()).empty:
-        return True
-    return pd.api.types.infer_dtype(cells) in ("integer", "floating", "mixed-integer-float")
+    cells = table[column].dropna().unique() if column in table else ()
+    return not is_text_column(column) and all(map(_is_number, cells))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def numbers(table: pd.DataFrame, column: str) -> pd.Series:
@@ -201,49 +199,34 @@ def condition_columns(table: pd.DataFrame) -> list[str]:
 
     Where each code is read in one way of its own, that way is part of the code and no setting.
     """
-    columns = [c for c in table.columns if is_condition(c) and not _is_own_reading(table, c)]
+    columns = list(filter(is_condition, table.columns))
+    for column in filter(columns.__contains__, _READING):
+        pairs = table.reindex(columns=["code", column]).drop_duplicates()
+        if pairs["code"].is_unique and pairs[column].nunique(dropna=False) > 1:
+            columns.remove(column)
     order = {name: place for place, name in enumerate(_SELF_EXPLAINING)}
     return sorted(columns, key=lambda column: order.get(short_name(column), len(order)))
-
-
-def _is_own_reading(table: pd.DataFrame, column: str) -> bool:
-    if column not in _READING or "code" not in table or table[column].nunique(dropna=False) < 2:
-        return False
-    return table[["code", column]].drop_duplicates()["code"].is_unique
-
-
-def code_key_columns(table: pd.DataFrame) -> list[str]:
-    """Return the codes' parameters. A family's own come first, because d often follows them."""
-    own = [column for column in table.columns if column.startswith("code.")]
-    return [*own, *(column for column in ("n", "r", "d") if column in table)]
 
 
 def find_column(name: object, columns: Iterable[str]) -> str:
     """Return the column that `name` spells; `pe_cycles` will do for `channel.pe_cycles`."""
     known = [column for column in columns if column != "point"]
-    shorts = [short_name(column) for column in known]
-    unique = {s: column for s, column in zip(shorts, known, strict=True) if shorts.count(s) == 1}
-    spellings = unique | {column: column for column in known}
-    for spelling, column in spellings.items():
-        if plain_name(spelling) == plain_name(name):
-            return column
-    return match_name(name, known, "column")
+    short = [column for column in known if plain_name(short_name(column)) == plain_name(name)]
+    return short[0] if len(short) == 1 else match_name(name, known, "column")
 
 
-def axis_name(column: str, table: pd.DataFrame | None = None) -> str:
+def axis_name(column: str, table: pd.DataFrame) -> str:
     """Return the label of an axis that shows `column`, in the unit and metric of the table."""
-
-    def values(name: str) -> list[str]:
-        return [] if table is None or name not in table else list(table[name].dropna().unique())
-
     key = short_name(column)
-    if key not in _WORDING:
-        return key.replace("_", " ").capitalize()
-    if key == "hours" and values("workload.kind") == ["retention"]:
+    kinds, metrics, units = (
+        [*filter(None, texts(table, name).unique())] for name in ("workload.kind", "metric", "unit")
+    )
+    if key == "hours" and kinds == ["retention"]:
         return "Retention time (hours)"
-    if key == "d" and len(metrics := values("metric")) == 1:
+    if key == "d" and len(metrics) == 1:
         return f"Minimum {metrics[0].capitalize()} distance d"
-    name = _WORDING[key][0].format(unit=" or ".join(values("unit")) or "device units")
+    name = _WORDING[key][0] if key in _WORDING else key.replace("_", " ").capitalize()
+    name = name.replace("{unit}", " or ".join(units) or "device units")
     return name.replace("Level (levels)", "Level").replace("per units", "per unit")
 
 
@@ -253,14 +236,13 @@ def measure_name(column: str) -> str:
     >>> measure_name("bler"), measure_name("uber")
     ('word error rate', 'UBER')
     """
-    name = re.split(r" \(|,", axis_name(column))[0]
+    name = re.split(r" \(|,", axis_name(column, pd.DataFrame()))[0]
     return "UBER" if column == "uber" else name[0].lower() + name[1:]
 
 
 def value_text(value: Any) -> str:
     """Return a setting's value, with enough digits to tell it from its neighbours."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    return f"{value:,.10g}" if is_number else str(value)
+    return f"{value:,.10g}" if _is_number(value) else str(value)
 
 
 def rounded_text(value: float, digits: int = 3, rounding: str = ROUND_HALF_EVEN) -> str:
@@ -297,17 +279,12 @@ def setting_text(row: Row | pd.Series, columns: Sequence[str]) -> str:
 
 def _phrase(row: Row | pd.Series, column: str) -> str:
     key, value = short_name(column), row[column]
-    if key == "model":
-        return f"{value} channel"
     if key == "target_column":
         return f"at {measure_name(value)}"
     if key == "metric":
         return f"{str(value).capitalize()} metric"
-    if key in _SELF_EXPLAINING:
-        return str(value)
     if column in SPECIAL_ZEROS and value == 0:
         return SPECIAL_ZEROS[column]
-    if wording := _WORDING.get(key, ("", None))[1]:
-        unit = row["unit"] if pd.notna(row.get("unit")) else ""
-        return wording.format(value_text(value), unit=unit).strip()
-    return f"{key}={value_text(value)}"
+    plain = "{}" if key in _SELF_EXPLAINING else key + "={}"
+    unit = row["unit"] if pd.notna(row.get("unit")) else ""
+    return (_WORDING.get(key, ("", None))[1] or plain).format(value_text(value), unit=unit).strip()

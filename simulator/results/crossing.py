@@ -67,17 +67,14 @@ class Segment:
                 if other.is_measured and 0.5 <= distance < math.inf:
                     size = near.log_ratio - far.log_ratio
                     size += (near.log_ratio - other.log_ratio) / distance
-                    weights = {far: 1, near: 1 + 1 / distance, other: 1 / distance}
-                    noise = math.hypot(
-                        *(w * s.precision for s, w in weights.items() if s.is_random)
-                    )
+                    parts = {far: 1, near: 1 + 1 / distance, other: 1 / distance}
+                    noise = math.hypot(*(w * s.precision for s, w in parts.items() if s.is_random))
                     # One standard error is taken off, since the band has the noise already.
                     return Kink(math.copysign(max(abs(size) - noise / 2, 0), size), distance)
             return None
 
-        return cls(
-            a, b, kink(a, b, rising[:index][::-1]), kink(b, a, rising[index + 2 :]), not index
-        )
+        before, after = kink(a, b, rising[:index][::-1]), kink(b, a, rising[index + 2 :])
+        return cls(a, b, before, after, is_first=not index)
 
     @property
     def has_line(self) -> bool:
@@ -94,7 +91,7 @@ class Segment:
             return math.inf
         from_a, from_b, from_curvature = self.errors(share, end)
         if self.a.is_random or self.b.is_random:
-            bias = np.maximum(self._bow(share) * (1 if end else -1), 0)
+            bias = np.maximum(self.bow(share) * (1 if end else -1), 0)
             return np.sqrt(from_a**2 + from_b**2 + (from_curvature - bias) ** 2) + bias
         return from_a + from_b + from_curvature
 
@@ -118,32 +115,14 @@ class Segment:
             rooms.append(2 * min(rise, 2 * max(abs(size) for size, _ in kinks)) * arch)
         return np.minimum(np.max(rooms, axis=0), rise * (1 - share if end else share))
 
-    def reaches_target(self, end: int) -> float | None:
-        """Return the first share at which the upper end reaches the target, or the last at which
-        the lower end does. None if the band is clear of the target on that side."""
-        outer, inner = (self.a, self.b) if end else (self.b, self.a)
-        sign, shares = (1, _SHARES) if end else (-1, _SHARES[::-1])
-        if sign * outer.bounds[end] < 0 and sign * inner.bounds[end] < 0:
-            return None
-        if not self.has_line or sign * outer.bounds[end] >= 0:
-            return float(shares[0])
-        return _first_zero(shares, sign * self._line(shares) + self.half_width(shares, end))
+    def line(self, share: Any) -> Any:
+        return (1 - share) * self.a.log_ratio + share * self.b.log_ratio
 
-    @property
-    def zero(self) -> float | None:
-        """The share at which the curve most likely meets the target, if the samples enclose it."""
-        if not -math.inf < self.a.log_ratio < 0 <= self.b.log_ratio < math.inf:
-            return None
-        return _first_zero(_SHARES, self._line(_SHARES) + self._bow(_SHARES))
-
-    def _bow(self, share: Any) -> Any:
+    def bow(self, share: Any) -> Any:
         """Return how far the curve most likely lies over the line: by the flatter of the parabolas
         through a neighbour, or not at all if they bend in opposite ways."""
         bows = [kink.size / (1 + kink.distance) for kink in (self.before, self.after) if kink]
         return share * (1 - share) * (sorted([0, bows[0], bows[-1]])[1] if bows else 0)
-
-    def _line(self, share: Any) -> Any:
-        return (1 - share) * self.a.log_ratio + share * self.b.log_ratio
 
 
 def _first_zero(shares: np.ndarray, log_ratios: np.ndarray) -> float:
@@ -255,14 +234,26 @@ def _within(ordered: list[Sample], direction: int, last: int, axis: KeyScale) ->
 
 def _edge(segments: list[Segment], end: int) -> Edge | None:
     """Return where the band first holds the target, or None if it does so from the start."""
-    if not segments or (segments[0].a.bounds[1] >= 0 if end else segments[0].b.bounds[0] <= 0):
-        return None
-    reached = ((segment, segment.reaches_target(end)) for segment in segments)
-    return next(Edge(segment, share, end) for segment, share in reached if share is not None)
+    sign, shares = (1, _SHARES) if end else (-1, _SHARES[::-1])
+    for segment in segments:
+        outer, inner = (sign * each.bounds[end] for each in (segment.a, segment.b)[::sign])
+        if outer >= 0:
+            break
+        if inner >= 0 and not segment.has_line:
+            return Edge(segment, float(shares[0]), end)
+        if inner >= 0:
+            band = sign * segment.line(shares) + segment.half_width(shares, end)
+            return Edge(segment, _first_zero(shares, band), end)
+    return None
 
 
 def _estimate(segments: list[Segment], start: float, stop: float, axis: KeyScale) -> float | None:
-    zeros = [axis.between(s.a.x, s.b.x, zero) for s in segments if (zero := s.zero) is not None]
+    """Return where the curve most likely meets the target, between the interval's ends."""
+    zeros = [
+        axis.between(s.a.x, s.b.x, _first_zero(_SHARES, s.line(_SHARES) + s.bow(_SHARES)))
+        for s in segments
+        if -math.inf < s.a.log_ratio < 0 <= s.b.log_ratio < math.inf
+    ]
     if not zeros and not math.isclose(start, stop, rel_tol=_NARROW):
         return None
     return statistics.median([start, statistics.median(zeros or [start, stop]), stop])

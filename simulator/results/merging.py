@@ -8,15 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rankflash.simulator.results.output_files import written_files
-from rankflash.simulator.results.provenance import INPUTS_FOLDER, read_description, stamp
-from rankflash.simulator.results.store import FILE_NAME, Checkpoint, StoredRow, pooled, reading
-from rankflash.simulator.results.table import (
-    output_folder,
-    results_table,
-    row_warnings,
-    write_results,
-)
+from rankflash.simulator.results import run_files
+from rankflash.simulator.results.output_files import unused_name, written_files
+from rankflash.simulator.results.store import FILE_NAME, Checkpoint, StoredRow, opened, pooled
 from rankflash.support.inputs.errors import InputError
 
 
@@ -36,36 +30,36 @@ def merge(folders: list[Path], out: Path) -> Merged:
     A checkpoint is the sum of all batches up to it, so taking the furthest one of each point and
     seed counts every batch once, however often a run is given.
     """
-    found = _Collection()
+    found = _Collection(out / run_files.INPUTS_FOLDER)
     for folder in [out] * (out / FILE_NAME).is_file() + folders:
         found.add(folder)
     if not found.checkpoints:
         raise InputError("these folders hold no counts yet. Let their runs go on for a while.")
-    copies = {out / INPUTS_FOLDER / name: content for name, content in found.inputs.items()}
-    with output_folder(out, copies) as store:
+    with run_files.output_folder(out, found.inputs) as store:
         store.save(found.checkpoints)
         store.set_rows(found.rows)  # with plain labels, so that a later merge marks them afresh
         rows, warnings = _told_apart(found.rows)
         furthest = [store.furthest(row.point_id) for row in rows]
         counted = list(zip(rows, map(pooled, furthest), strict=True))
-        first = next(filter(None, map(read_description, folders)), {})
+        first = next(filter(None, map(run_files.read_description, folders)), {})
         command = ["rankflash", "merge", *(run["name"] for run in found.runs), "--out", "merged"]
         description = {
             "title": first.get("title", ""),
             "figures": first.get("figures", []),
             "seeds": sorted({each.seed for of_row in furthest for each in of_row}),
             "runs": found.runs,
-        } | stamp(shlex.join(command), max(row.version for row in rows))
-        files = write_results(out, counted, description)
+        } | run_files.stamp(shlex.join(command), max(row.version for row in rows))
+        files = run_files.write_results(out, counted, description)
     shared = sorted({each.seed for of_row in furthest if len(of_row) > 1 for each in of_row})
-    table = results_table(counted)
-    return Merged(table, files, shared, warnings + row_warnings(table))
+    table = run_files.results_table(counted)
+    return Merged(table, files, shared, warnings + run_files.row_warnings(table))
 
 
 class _Collection:
     """The rows, counts and original runs of the folders that were added so far."""
 
-    def __init__(self) -> None:
+    def __init__(self, inputs_folder: Path) -> None:
+        self._inputs_folder = inputs_folder
         self.rows: list[StoredRow] = []
         self.checkpoints: list[Checkpoint] = []
         self.runs: list[dict[str, Any]] = []
@@ -74,11 +68,11 @@ class _Collection:
 
     def add(self, folder: Path) -> None:
         """Take in the folder of a run, or of an earlier merge."""
-        with reading(folder) as store:
+        with opened(folder) as store:
             rows = store.rows()
             counts = [each for row in rows for each in store.checkpoints(row.point_id)]
         self.checkpoints += counts
-        description, kept = read_description(folder), folder / INPUTS_FOLDER
+        description, kept = run_files.read_description(folder), folder / run_files.INPUTS_FOLDER
         own_run = {
             "name": str(folder),
             "command": description.get("command"),
@@ -95,18 +89,14 @@ class _Collection:
 
     def _add_run(self, run: dict[str, Any], kept: Path) -> str:
         """List a run under a name of its own, copy its inputs from `kept`, and return the name."""
-        for other in self.runs:
-            if other == run | {"name": other["name"]}:
-                return str(other["name"])
-        stem = name = _safe_name(Path(run["name"]))
-        copy = 1
-        while name in ("merged", "config.toml", *(other["name"] for other in self.runs)):
-            copy += 1
-            name = f"{stem}-{copy}"
+        stem, taken = _safe_name(Path(run["name"])), [other["name"] for other in self.runs]
+        if same := [name for name in taken if run | {"name": name} in self.runs]:
+            return str(same[0])
+        name = unused_name(stem, ["merged", "config.toml", *taken])
         self.runs.append(run | {"name": name})
         for folder in filter(Path.is_dir, [kept, *kept.rglob("*")]):
             for path in written_files(folder):
-                self.inputs[name / path.relative_to(kept)] = path.read_bytes()
+                self.inputs[self._inputs_folder / name / path.relative_to(kept)] = path.read_bytes()
         return name
 
     def _add_rows(self, rows: list[StoredRow]) -> None:
@@ -119,11 +109,9 @@ class _Collection:
             for name, digest in row.inputs.items()
         }
         names = {row.name for row in self.rows}
-        self.rows += [
-            replace(row, inputs={name: same.get(each, each) for name, each in row.inputs.items()})
-            for row in rows
-            if row.name not in names
-        ]
+        for row in (row for row in rows if row.name not in names):
+            inputs = {name: same.get(digest, digest) for name, digest in row.inputs.items()}
+            self.rows.append(replace(row, inputs=inputs))
 
 
 def _safe_name(folder: Path) -> str:
@@ -139,10 +127,8 @@ def _told_apart(rows: list[StoredRow]) -> tuple[list[StoredRow], list[str]]:
     These are the rows whose file or plug-in differs between the runs, and those of an earlier
     version of the simulation.
     """
-    digests: dict[str, set[str]] = {}
-    for name, digest in (each for row in rows for each in row.inputs.items()):
-        digests.setdefault(name, set()).add(digest)
-    edited = [name for name, own in digests.items() if len(own) > 1]
+    editions = pd.DataFrame([row.inputs for row in rows]).nunique()
+    edited = list(editions.index[editions > 1])
     newest = max(row.version for row in rows)
     first_runs: dict[tuple[str | None, ...], str] = {}
     marked = []

@@ -16,76 +16,48 @@ from rankflash.simulator.config.sweep import SIMULATION_VERSION
 from rankflash.simulator.counts.measures.cautions import FITTED_CYCLES
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.results.columns import ENDS, Row, default_cells
+from rankflash.simulator.results.series import records
 
 _DEFAULTS = {"channel.read_voltages": 0, "channel.read_placement": "uniform"}
 """What an empty cell meant, for the keys whose default has changed."""
-_METRICS = {
-    family: metric
-    for metric, families in {
-        "ulam": "uncoded grouping semi-latin steiner interleaved hamming-interleaved multilevel "
-        "codebook residue rewrite rank-wom",
-        "hamming": "constant-composition mlc-bch rank-bch mlc-ldpc rank-ldpc",
-        "kendall": "kendall",
-        "chebyshev": "chebyshev",
-    }.items()
-    for family in families.split()
-}
+_WITH_LEVELS = ("flash", "gaussian")
+_HAMMING = ("constant-composition", "mlc-bch", "rank-bch", "mlc-ldpc", "rank-ldpc")
+_ULAM = (
+    *("uncoded", "grouping", "semi-latin", "steiner", "interleaved", "hamming-interleaved"),
+    *("multilevel", "codebook", "residue", "rewrite", "rank-wom"),
+)
+_METRICS = dict.fromkeys(_ULAM, "ulam") | dict.fromkeys(_HAMMING, "hamming")
+_METRICS |= {"kendall": "kendall", "chebyshev": "chebyshev"}
 _SOLVED_BEFORE = "an earlier release found this value, which today's may correct: solve again"
 _RUN: Row = {"name": "run", "command": None, "config": {}, "seeds": [], "inputs": {}}
 
-_RUN_FILES = {
-    "run.json": r'\{\s+"title"',
-    ".figures.json": r"\{",
-    "results.csv": "code,family,n,r,d,decoder,",
-    "solved.csv": "code,family,n,r,d,decoder,",
-    "compare.csv": "place,name,code,",
-    "crossings.csv": "key,target,outcome,",
-    "compare.tex": "% Written by rankflash",
-    "report.html": r"(?s)\s*<!doctype html>.*default-src 'none'; img-src data:",
-    "pages.csv": "point,page,rber",
-    "valleys.csv": "point,valley,rber",
-    "wordlines.csv": "point,wordline,",
-    "writes.csv": "point,write,words,errors,",
-    "charges.csv": "point,write,cell,rank,level",
-    "levels.csv": "point,rank,mean,sd",
-    "level_histogram.csv": "point,rank,level,width,cells",
-    "translocations.csv": "point,translocations,words",
-    "shifts.csv": "point,shift,cells",
-}
-_COMPUTED_FILES = {
-    "table-1.csv": "metric,side,bound,d,value",
-    "rate-distance.csv": "n,r,kind,name,d,bits_per_cell",
-    "best-codes.csv": "n,r,d,size,optimal,",
-    "ulam-*-*-*.txt": r"# \d+ words with .*\n# rankflash search ",
-    **dict.fromkeys(
-        ("ct-tlc-3d.csv", "mlc-20nm.csv", "qlc-3d.csv", "tlc-2017.csv"), "line,experiment,n,r,"
-    ),
-}
-"""By the name of each file that those releases wrote, how it opens."""
+_SIDE_TABLES = "pages|valleys|wordlines|writes|charges|levels|level_histogram|translocations|shifts"
+_OPENINGS = (
+    r'run\.json:\{\s+"title"',
+    r"\.figures\.json:\{",
+    r"(results|solved)\.csv:code,family,n,r,d,decoder,",
+    r"compare\.csv:place,name,code,",
+    r"crossings\.csv:key,target,outcome,",
+    r"compare\.tex:% Written by rankflash",
+    r"report\.html:\s*<!doctype html>.*default-src 'none'; img-src data:",
+    rf"({_SIDE_TABLES})\.csv:point,(page|valley|wordline|write|rank|translocations|shift),",
+)
+"""The name of each file that those releases wrote for a run, and how it opens."""
 
 
 def files_of_older_release(folder: Path) -> list[Path]:
-    """Return the files that an older release wrote to a folder, which has no ledger of them."""
-    found = _opening_as(folder, _COMPUTED_FILES)
-    pictures = [path.with_suffix(suffix) for path in found for suffix in (".png", ".svg")]
-    found += [path for path in pictures if path.is_file()]
-    of_run = _opening_as(folder, _RUN_FILES)
-    if folder / "run.json" in of_run or (folder / "store.sqlite").is_file():
-        found += of_run
+    """Return the files that an older release wrote for a run, whose folder has no ledger."""
+    found: list[Path] = []
+    is_run = any((folder / name).is_file() for name in ("run.json", "store.sqlite"))
+    for path in filter(Path.is_file, folder.iterdir() if is_run else ()):
+        with suppress(OSError), path.open(encoding="utf-8", errors="replace") as file:
+            opening = f"{path.name}:{file.read(1000)}"
+            found += [path] * any(re.match(each, opening, re.DOTALL) for each in _OPENINGS)
     with suppress(OSError, ValueError, TypeError):
         digests = dict(json.loads((folder / ".figures.json").read_bytes()))
         for path in folder.iterdir():
             if digest := digests.get(path.name):
                 found += [path] * hashlib.sha256(path.read_bytes()).hexdigest().startswith(digest)
-    return found
-
-
-def _opening_as(folder: Path, openings: Mapping[str, str]) -> list[Path]:
-    found = []
-    for name, opening in openings.items():
-        for path in filter(Path.is_file, folder.glob(name)):
-            with path.open(encoding="utf-8", errors="replace") as file:
-                found += [path] * bool(re.match(opening, file.read(1000)))
     return found
 
 
@@ -102,7 +74,7 @@ def migrated_table(table: pd.DataFrame, description: Mapping[str, Any]) -> pd.Da
     """Return results.csv or solved.csv with the columns that its release lacked."""
     if "metric" in table:
         return table
-    rows: list[Any] = table.astype(object).where(table.notna(), None).to_dict("records")
+    rows = records(table)
     methods, asked = description.get("methods", ()), description.get("solve") or {}
     for number, row in enumerate(rows):
         lacking = _lacking_cells(row) | _lacking_rates(row)
@@ -120,7 +92,7 @@ def migrated_table(table: pd.DataFrame, description: Mapping[str, Any]) -> pd.Da
 
 
 def migrated_rows(
-    records: list[tuple[str, Row]], folder: Path, tallies: Mapping[str, Tally]
+    stored: list[tuple[str, Row]], folder: Path, tallies: Mapping[str, Tally]
 ) -> list[tuple[str, Row]]:
     """Turn each `point_id` and JSON of a store of format 1 into those of format 2."""
     description: Row = {}
@@ -128,7 +100,7 @@ def migrated_rows(
         description = json.loads((folder / "run.json").read_bytes())
     runs = description.get("runs", [])
     rows, older = [], []
-    for point_id, columns in records:
+    for point_id, columns in stored:
         identity = columns.pop("identity", {})  # release 0.1 kept such facts in run.json alone
         run: Row = next((each for each in runs if point_id[:16] in each.get("points", ())), {})
         facts = run.get("facts", description)
@@ -168,15 +140,11 @@ def _cells_for_counts(row: Row, tally: Tally) -> Row:
 
 def _defaults(row: Row, description: Mapping[str, Any]) -> Row:
     """Return what a row's empty cells meant, where today's classes would not tell."""
-    cells = dict(_DEFAULTS) if _has_levels(row) else {}
+    cells = dict(_DEFAULTS) if row.get("channel.model") in _WITH_LEVELS else {}
     for section, naming in (("channel", "channel.model"), ("workload", "workload.kind")):
         of_plugin = (description.get("defaults") or {}).get(f"{naming}={row.get(naming)}", {})
         cells |= {f"{section}.{key}": value for key, value in of_plugin.items()}
     return cells
-
-
-def _has_levels(row: Row) -> bool:
-    return row.get("channel.model") in ("flash", "gaussian")
 
 
 def _lacking_cells(row: Row) -> Row:
@@ -192,7 +160,7 @@ def _lacking_cells(row: Row) -> Row:
         elif family == "rewrite" and row.get("r") == 1:
             default = "push-to-top"
         cells["programming"] = row.get("workload.programming") or default
-    if _has_levels(row) and row.get("ranks"):
+    if row.get("channel.model") in _WITH_LEVELS and row.get("ranks"):
         thresholds = row["ranks"] - 1 if family == "mlc-bch" else None
         cells["senses"] = row.get("senses", thresholds or row.get("channel.read_voltages") or None)
         if cells["senses"] is None:

@@ -8,14 +8,16 @@ import csv
 import hashlib
 import io
 import os
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 import pandas as pd
 
 from rankflash.simulator.errors import RunError
 from rankflash.simulator.results.migration import files_of_older_release
+from rankflash.simulator.results.series import records
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.table import guard_text
 
@@ -41,9 +43,8 @@ def claim_files(paths: Iterable[Path]) -> None:
             folder.mkdir(parents=True, exist_ok=True)
             _record(folder)
         except OSError as error:
-            raise InputError(
-                f"cannot write to {folder}: {error.strerror}. Choose another --out."
-            ) from None
+            problem = f"cannot write to {folder}: {error.strerror}"
+            raise InputError(f"{problem}. Choose another --out.") from None
 
 
 def write_file(path: Path, content: str | bytes) -> None:
@@ -67,7 +68,7 @@ def write_file(path: Path, content: str | bytes) -> None:
 def write_table(path: Path, table: pd.DataFrame) -> None:
     """Write a CSV file with every digit of each number, and no text that runs as a formula."""
     counts = {name: "Int64" for name, column in table.items() if _holds_counts(column)}
-    rows = table.astype(counts).to_numpy(object, na_value=None).tolist()
+    rows = map(dict.values, records(table.astype(counts)))
     safe = ([_safe(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows([table.columns, *safe])
     write_file(path, text.getvalue())
@@ -77,6 +78,11 @@ def remove_file(path: Path) -> None:
     """Remove an outdated file, unless it is missing or the user's."""
     if not is_users_file(path):
         path.unlink(missing_ok=True)
+
+
+def unused_name(stem: str, used: Container[str]) -> str:
+    """Return `stem`, or else the first of stem-2, stem-3 and so on that is not used."""
+    return next(name for k in count(1) if (name := f"{stem}-{k}" if k > 1 else stem) not in used)
 
 
 def is_users_file(path: Path) -> bool:

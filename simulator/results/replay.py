@@ -8,14 +8,14 @@ from typing import Any
 from rankflash.codes.metrics import order_distance
 from rankflash.codes.representations import as_index
 from rankflash.simulator.results.columns import is_condition
-from rankflash.simulator.results.store import reading
+from rankflash.simulator.results.store import opened
 
 CELLS_PER_LINE = 32
 
 
 def replay(folder: Path, point: int | None, count: int) -> Iterator[str]:
     """Yield the lines that show up to `count` failures of each row, or of row `point` alone."""
-    with reading(folder) as store:
+    with opened(folder) as store:
         rows = list(enumerate(store.rows()))
         chosen = rows if point is None else [rows[as_index("point", point, len(rows))]]
         for number, row in chosen:

@@ -11,18 +11,11 @@ import numpy as np
 import pandas as pd
 
 from rankflash.simulator.counts.measures.page_errors import page_hazard
-from rankflash.simulator.results.columns import (
-    CODE_KEYS,
-    CONDITIONS,
-    ENDS,
-    default_cells,
-    is_condition,
-    is_text_column,
-    numbers,
-)
+from rankflash.simulator.results import columns, series
+from rankflash.simulator.results.columns import ENDS, is_condition, is_text_column, numbers, texts
 from rankflash.simulator.results.migration import migrated_table
 from rankflash.simulator.results.output_files import is_users_file
-from rankflash.simulator.results.provenance import read_description
+from rankflash.simulator.results.run_files import read_description
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.inputs.table import read_table
 from rankflash.support.inputs.text import read_text, user_path
@@ -70,7 +63,7 @@ def as_run(table: "pd.DataFrame | str | os.PathLike[str]") -> SavedRun:
     if table.empty:
         raise InputError("the table has no rows. Check how it was filtered.")
     cells = pd.DataFrame(table).reset_index(drop=True).rename(columns=str)
-    return _run_of(None, _typed(cells), {})
+    return _run_of(None, cells.apply(_typed), {})
 
 
 def read_run(folder: Path) -> SavedRun:
@@ -89,7 +82,7 @@ def read_solved_csv(folder: Path) -> pd.DataFrame:
     if not (path := folder / "solved.csv").is_file():
         return pd.DataFrame()
     table = _read_csv(path, ["code", "bits_per_cell", "value", "outcome"], ["value"])
-    return _typed(with_defaults(migrated_table(table, read_description(folder))))
+    return with_defaults(migrated_table(table, read_description(folder))).apply(_typed)
 
 
 def with_defaults(table: pd.DataFrame) -> pd.DataFrame:
@@ -97,8 +90,8 @@ def with_defaults(table: pd.DataFrame) -> pd.DataFrame:
     settings = table[[name for name in table if is_condition(str(name))]].astype(object)
     if not settings.isna().any(axis=None):
         return table
-    rows: list[Any] = settings.to_dict("records")
-    defaults = pd.DataFrame(list(map(default_cells, rows)), table.index, dtype=object)
+    rows = map(columns.default_cells, series.records(settings))
+    defaults = pd.DataFrame(list(rows), table.index, dtype=object)
     filled = settings.where(settings.notna(), defaults.reindex_like(settings))
     return table.assign(**{name: filled[name] for name in filled.columns})
 
@@ -109,23 +102,19 @@ def with_derived_columns(table: pd.DataFrame) -> pd.DataFrame:
         return table
     rate = numbers(table, "bits_per_cell")
     bits = numbers(table, "data_bits").fillna(rate * numbers(table, "n"))
-    derived = {}
+    added = pd.DataFrame(index=table.index)
     for end in ENDS:
         bler = numbers(table, f"bler{end}").dropna()
-        derived[f"page_hazard{end}"] = bler.combine(bits[bler.index], page_hazard)
+        added[f"page_hazard{end}"] = bler.combine(bits[bler.index], page_hazard).astype(float)
     if "rate_limit" in table:
-        derived["bits_below_limit"] = numbers(table, "rate_limit") - rate
-        derived["uber_limit"] = numbers(table, "bler_limit") / bits
-    new = pd.DataFrame(
-        {k: v for k, v in derived.items() if k not in table}, table.index, dtype=float
-    )
-    return pd.concat([table.assign(data_bits=bits), new], axis="columns")
+        added["bits_below_limit"] = numbers(table, "rate_limit") - rate
+        added["uber_limit"] = numbers(table, "bler_limit") / bits
+    return table.assign(data_bits=bits).join(added.drop(columns=table.columns, errors="ignore"))
 
 
 def _run_of(folder: Path | None, table: pd.DataFrame, description: dict[str, Any]) -> SavedRun:
-    missing: dict[str, Any] = {"point": table.index, "code": ""}
-    table = table.assign(**{name: cells for name, cells in missing.items() if name not in table})
-    table = _typed(with_defaults(migrated_table(table, description)))
+    table = table.assign(point=table.get("point", table.index))
+    table = with_defaults(migrated_table(table, description)).apply(_typed)
     return SavedRun(folder, with_derived_columns(_with_variants_numbered(table)), description)
 
 
@@ -134,16 +123,13 @@ def _with_variants_numbered(table: pd.DataFrame) -> pd.DataFrame:
 
     That happens in tables joined by hand. Without `point_id`, a row's counts stand in for it.
     """
-    cells = table.reindex(columns=["point_id", "method", "estimator", "words", "errors", "bler"])
-    cells = cells.astype(object).map(str).where(cells.notna())
-    point = cells.point_id.where(cells.point_id.notna(), cells.iloc[:, 3:].map(str).sum(axis=1))
-    method = cells.method.where(cells.method.notna(), cells.estimator)
-    naming = ("code", "family", "decoder", *CODE_KEYS)
-    keys = [table[name] for name in table if name in naming or "." in str(name)] + [method]
-    alike = pd.Series(pd.factorize(point)[0], table.index).groupby(keys, dropna=False, sort=False)
-    number = alike.transform(lambda points: pd.factorize(points)[0] + 1)
-    labels = table.code.fillna("").map(str) + number.map(" [variant {}]".format)
-    return table.assign(code=table.code.where(number == 1, labels))
+    ids, methods = texts(table, "point_id"), texts(table, "method")
+    counts = series.group_numbers(table, ["words", "errors", "bler"]).astype(str)
+    cells = table.assign(method=methods.where(methods != "", texts(table, "estimator")))
+    naming = ("code", "family", "decoder", "method", *columns.CODE_KEYS)
+    alike = series.group_numbers(cells, [c for c in cells.columns if c in naming or "." in c])
+    number = ids.where(ids != "", counts).groupby(alike).transform(lambda s: pd.factorize(s)[0] + 1)
+    return table.assign(code=texts(table, "code") + [f" [variant {k}]" * (k > 1) for k in number])
 
 
 def _read_csv(path: Path, required: Sequence[str], numeric: Sequence[str] | None) -> pd.DataFrame:
@@ -154,9 +140,9 @@ def _read_csv(path: Path, required: Sequence[str], numeric: Sequence[str] | None
     table = read_table(path, required, own=True, limit=_MAX_BYTES)
     if missing := [name for name in required if name not in table]:
         raise InputError(f"{path} lacks the column {missing[0]!r}. {_WANTED}")
-    columns = {}
+    found = {}
     for name, heading in table.headings.items():
-        cells = table.text(name)
+        cells = table.cells[name]
         # The spaces in a list of numbers are no marks of thousands, as a spreadsheet's may be.
         may_hold_lists = table.separator == "," or name.startswith("code.")
         is_text = is_text_column(name) or (may_hold_lists and cells.str.contains(" ").any())
@@ -166,21 +152,17 @@ def _read_csv(path: Path, required: Sequence[str], numeric: Sequence[str] | None
         else:
             cells = cells.mask(cells == "")
         # A plug-in's key may have capitals.
-        columns[heading if heading.startswith(("code.", *CONDITIONS)) else name] = cells
-    return pd.DataFrame(columns).reset_index(drop=True)
+        found[heading if heading.startswith(("code.", *columns.CONDITIONS)) else name] = cells
+    return pd.DataFrame(found).reset_index(drop=True)
 
 
-def _typed(table: pd.DataFrame) -> pd.DataFrame:
-    """Make each column one of numbers if it can be, and otherwise one of text."""
-    return pd.DataFrame({name: _typed_column(str(name), cells) for name, cells in table.items()})
-
-
-def _typed_column(name: str, cells: "pd.Series[Any]") -> "pd.Series[Any]":
-    if cells.dtype in (np.int64, np.float64) and not is_text_column(name):
+def _typed(cells: pd.Series) -> pd.Series:
+    """Make a column one of numbers if it can be, and otherwise one of text."""
+    is_text = is_text_column(str(cells.name))
+    if cells.dtype in (np.int64, np.float64) and not is_text:
         return cells
     text = cells.astype(object).map(str).astype(object).where(cells.notna(), np.nan)
-    if not is_text_column(name):
-        for kind in (np.int64, np.float64):
-            with suppress(ValueError, OverflowError):
-                return text.astype(kind)
+    for kind in () if is_text else (np.int64, np.float64):
+        with suppress(ValueError, OverflowError):
+            return text.astype(kind)
     return text

@@ -12,25 +12,15 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from rankflash.simulator.results.columns import (
-    QUESTION,
-    SIDE_AXES,
-    Row,
-    code_key_columns,
-    condition_columns,
-    describes_code,
-    is_condition,
-    is_numeric,
-    setting_text,
-    short_name,
-    texts,
-)
+from rankflash.simulator.results import columns
+from rankflash.simulator.results.columns import QUESTION, Row, is_numeric, short_name, texts
 
 Item = TypeVar("Item")
 Groups = dict[str, pd.DataFrame]
 """The rows of each code or curve, under the name that a reader sees."""
 SAME_RATE = 1.03
 """Codes whose rates lie within this ratio are compared as equals."""
+_NAMING = ("code", "decoder", "family")
 _factorized = partial(pd.factorize, use_na_sentinel=False)
 
 
@@ -38,23 +28,23 @@ def are_one_rate(rates: pd.Series) -> bool:
     return bool(rates.max() <= SAME_RATE * rates.min())
 
 
-def group_numbers(table: pd.DataFrame, columns: Iterable[str]) -> pd.Series:
-    """Number the rows from 0, so that those that agree in `columns` share a number."""
+def group_numbers(table: pd.DataFrame, keys: Iterable[str]) -> pd.Series:
+    """Number the rows from 0, so that those that agree in `keys` share a number."""
     found = np.zeros(len(table), np.int64)
-    for column in filter(table.columns.__contains__, columns):  # quicker than groupby
+    for column in filter(table.columns.__contains__, keys):  # quicker than groupby
         codes, values = _factorized(table[column])
         found = pd.factorize(found * len(values) + codes)[0]
     return pd.Series(found, table.index)
 
 
-def split(table: pd.DataFrame, columns: Iterable[str]) -> list[pd.DataFrame]:
-    """Return the rows that agree in `columns`, group by group."""
-    return [rows for _, rows in table.groupby(group_numbers(table, columns), sort=False)]
+def split(table: pd.DataFrame, keys: Iterable[str]) -> list[pd.DataFrame]:
+    """Return the rows that agree in `keys`, group by group."""
+    return [rows for _, rows in table.groupby(group_numbers(table, keys), sort=False)]
 
 
 def records(table: pd.DataFrame) -> list[Row]:
     """Return the rows of a table, with None in the empty cells."""
-    cells = table.to_numpy(object, na_value=None).tolist()
+    cells = np.where(table.isna(), np.array(None), table.to_numpy(object)).tolist()
     return [dict(zip(table.columns, row, strict=True)) for row in cells]
 
 
@@ -65,28 +55,28 @@ def spread(items: Sequence[Item], most: int) -> list[Item]:
     return [items[round(k * (len(items) - 1) / (most - 1))] for k in range(most)]
 
 
-def varying_columns(table: pd.DataFrame, columns: Iterable[str]) -> list[str]:
-    """Return those of `columns` that hold more than one value."""
-    return [c for c in columns if c in table and len(_factorized(table[c])[1]) > 1]
+def varying_columns(table: pd.DataFrame, keys: Iterable[str]) -> list[str]:
+    """Return those of `keys` that hold more than one value."""
+    return [c for c in keys if c in table and len(_factorized(table[c])[1]) > 1]
 
 
 def distinguishing_columns(
-    table: pd.DataFrame, columns: Iterable[str], given: Sequence[str] = ()
+    table: pd.DataFrame, keys: Iterable[str], given: Sequence[str] = ()
 ) -> list[str]:
-    """Return the columns that are needed to tell the rows apart, in the order of `columns`.
+    """Return the columns that are needed to tell the rows apart, in the order of `keys`.
 
     A column is left out if it varies only in step with earlier ones, or with those in `given`.
     """
     kept = list(given)
-    for column in varying_columns(table, columns) if len(table) > 1 else ():
+    for column in varying_columns(table, keys) if len(table) > 1 else ():
         if group_numbers(table, [*kept, column]).max() > group_numbers(table, kept).max():
             kept.append(column)
     return kept[len(given) :]
 
 
 def code_columns(table: pd.DataFrame) -> list[str]:
-    """Return the columns that say which code and decoder a row has."""
-    return ["code", "decoder", "family", *code_key_columns(table)]
+    """Return what names a code and its decoder; then its keys, a family's own before d."""
+    return [*_NAMING, *(c for c in table.columns if c.startswith("code.")), "n", "r", "d"]
 
 
 def other_conditions(
@@ -95,12 +85,13 @@ def other_conditions(
     """Return the channel and workload columns that vary beside `x`."""
     if x is not None and short_name(x) == "label":
         given = [*given, x]  # a label stands for the keys of its table
-    return distinguishing_columns(table, [c for c in condition_columns(table) if c != x], given)
+    keys = [column for column in columns.condition_columns(table) if column != x]
+    return distinguishing_columns(table, keys, given)
 
 
 def swept_conditions(table: pd.DataFrame) -> dict[str, int]:
     """Return each swept number of the channel or workload, with the points of its longest curve."""
-    varying = varying_columns(table, condition_columns(table))
+    varying = varying_columns(table, columns.condition_columns(table))
     lengths = {
         column: _most_values(table, column, [each for each in varying if each != column])
         for column in varying
@@ -114,8 +105,8 @@ def swept_conditions(table: pd.DataFrame) -> dict[str, int]:
 def swept_key(table: pd.DataFrame) -> str | None:
     """Return the number that makes the best x axis: the one with the longest sweep."""
     lengths, table = swept_conditions(table), _joined_along(table, "family")
-    for key in filter(partial(is_numeric, table), varying_columns(table, code_key_columns(table))):
-        length = _most_values(table, key, ["code", "decoder", "metric"])
+    for key in varying_columns(table, code_columns(table)):
+        length = _most_values(table, key, ["code", "decoder", "metric"]) * is_numeric(table, key)
         # Two sizes of one code among several others are a comparison, not a curve.
         if length > 2 or (length == 2 and table["code"].nunique() == 1):
             lengths[key] = length
@@ -124,12 +115,10 @@ def swept_key(table: pd.DataFrame) -> str | None:
 
 def path_column(table: pd.DataFrame, x: str) -> str:
     """Return the column that orders a curve: `x`, or the sweep behind it if `x` is measured."""
-    if is_condition(x) or describes_code(x) or x in (*SIDE_AXES, "estimator"):
+    if columns.is_setting(x) or x in (*columns.SIDE_AXES, "estimator"):
         return x
     lengths = swept_conditions(table)
-    if "workload.gap" in lengths:
-        return "workload.gap"
-    return max(lengths, key=lengths.__getitem__, default=x)
+    return max(lengths, key=lambda key: (key == "workload.gap", lengths[key]), default=x)
 
 
 def codes_of(table: pd.DataFrame) -> Groups:
@@ -153,11 +142,11 @@ def by_row(groups: Groups) -> pd.Series:
     return pd.Series({row: name for name, rows in groups.items() for row in rows.index}, dtype=str)
 
 
-def settings_of(table: pd.DataFrame, columns: Sequence[str]) -> Groups:
-    """Return the rows that agree in `columns`, under the wording of their values."""
-    if not columns:
+def settings_of(table: pd.DataFrame, keys: Sequence[str]) -> Groups:
+    """Return the rows that agree in `keys`, under the wording of their values."""
+    if not keys:
         return {"": table}
-    return _distinct((setting_text(rows.iloc[0], columns), rows) for rows in split(table, columns))
+    return _distinct((columns.setting_text(own.iloc[0], keys), own) for own in split(table, keys))
 
 
 def curves_of(
@@ -170,13 +159,13 @@ def curves_of(
     """
     if group:
         wholes = codes_of(table) if list(group) == ["code"] else settings_of(table, group)
-    elif describes_code(x):
+    elif columns.is_setting(x) and not columns.is_condition(x):
         wholes = settings_of(_joined_along(table, x), ["code"] * (x != "code"))
     else:
         wholes = codes_of(table)
     along, of_code = path_column(table, x), code_columns(table)
-    conditions = other_conditions(table, along, [*panel, *filter(is_condition, group)])
-    conditions += varying_columns(table, [c for c in QUESTION if c not in (x, *group, *panel)])
+    conditions = other_conditions(table, along, [*panel, *filter(columns.is_condition, group)])
+    conditions += [c for c in varying_columns(table, QUESTION) if c not in (x, *group, *panel)]
     place = [*(of_code if x == "code" else [along]), *panel, *conditions]
     curves = []
     for name, whole in wholes.items():
@@ -186,14 +175,14 @@ def curves_of(
     return _distinct(curves)
 
 
-def best_estimates(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
-    """Keep one row of those that agree in `columns`, as two estimators' rows of one point do.
+def best_estimates(table: pd.DataFrame, keys: Iterable[str]) -> pd.DataFrame:
+    """Keep one row of those that agree in `keys`, as two estimators' rows of one point do.
 
     It is one with an interval; then one with no warning; then the one with the narrowest interval.
     """
     ends = table.reindex(columns=["bler_low", "bler_high"]).astype(float)
     merits = {
-        "point": group_numbers(table, columns),
+        "point": group_numbers(table, keys),
         "unmeasured": ends["bler_high"].isna(),
         "flagged": texts(table, "warning").ne(""),
         "width": ends["bler_high"] - ends["bler_low"].fillna(0),
@@ -223,7 +212,7 @@ def _most_values(table: pd.DataFrame, column: str, within: Iterable[str]) -> int
 
 def _keys_beside(table: pd.DataFrame, x: str) -> list[str]:
     """Return the decoder and code keys that vary, but not in step with `x`, as d does with t."""
-    keys = code_key_columns(table)
+    keys = [key for key in code_columns(table) if key in table and key not in _NAMING]
     free = [key for key in keys if x in keys and _most_values(table, x, [key]) > 1]
     return distinguishing_columns(table, ["decoder"] * (x != "decoder") + free)
 

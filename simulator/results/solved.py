@@ -1,7 +1,7 @@
 """solved.csv: each crossing as a row, with its warnings and the lifetime that follows from it."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,26 +10,13 @@ import pandas as pd
 
 from rankflash.simulator.config.component import json_digest
 from rankflash.simulator.counts.measures.block_costs import AMPLIFICATION
-from rankflash.simulator.counts.measures.cautions import FITTED_CYCLES
 from rankflash.simulator.counts.measures.read_costs import PERCENTILES
 from rankflash.simulator.drive.drive import Drive
-from rankflash.simulator.results import series
-from rankflash.simulator.results.columns import (
-    ENDS,
-    QUESTION,
-    WEAR,
-    Row,
-    condition_columns,
-    is_condition,
-    names_text,
-    numbers,
-    short_name,
-    value_text,
-)
+from rankflash.simulator.results import columns, series
+from rankflash.simulator.results.columns import ENDS, QUESTION, WEAR, Row, numbers, value_text
 from rankflash.simulator.results.crossing import Crossing
-from rankflash.simulator.results.provenance import read_description
+from rankflash.simulator.results.run_files import DETAILS, leading_columns, read_description
 from rankflash.simulator.results.saved_run import SavedRun, read_solved_csv, with_defaults
-from rankflash.simulator.results.table import leading_columns
 from rankflash.simulator.results.target import KeyScale, Target
 from rankflash.simulator.results.unequal_terms import unequal_terms
 
@@ -44,12 +31,8 @@ _OTHER_CONFIG = "found with an earlier config than the folder now holds: solve a
 _DIRECTIONS = {1: "rises", -1: "falls", 0: None}
 _NEGLIGIBLE_SHARE = 0.01  # of a life, that may lie before the first point without a warning
 _DAYS_PER_YEAR = 365  # as data sheets count
-_READ_TIMES = tuple(name + end for name in PERCENTILES for end in ENDS)
-_TRAILING = (
-    *("estimator", "warning", "unequal_terms", "window", "program_step", "programming", "senses"),
-    *("placement", "known_from_model", "data_bits", "ranks", "corrects", "metric"),
-    *("decoder_reads", "unit", "read_time_us", *_READ_TIMES, *FITTED_CYCLES),
-)
+_OF_READS = ("senses", "read_time_us", *(name + end for name in PERCENTILES for end in ENDS))
+_TRAILING = ("estimator", "warning", "unequal_terms", *_OF_READS, *DETAILS)
 """But for the two kinds of warning, these columns are those of the point nearest the value."""
 
 
@@ -95,7 +78,8 @@ def by_question(table: pd.DataFrame) -> list[Solved]:
     found = []
     for _, rows in table.groupby(list(QUESTION), sort=False):
         key, column, value = (rows[name].iloc[0] for name in QUESTION)
-        unused = [c for c in rows if c == key or (is_condition(str(c)) and rows[c].isna().all())]
+        settings = filter(columns.is_condition, rows.columns)
+        unused = [name for name in settings if name == key or not rows[name].count()]
         found.append(Solved(rows.drop(columns=unused), key, Target(column, float(value))))
     return found
 
@@ -104,13 +88,10 @@ def solved_table(rows: Iterable[Row], key: str) -> pd.DataFrame:
     """Return the rows of one key and target with the columns of solved.csv."""
     # A key that one table leaves at its default and another spells out is the same setting.
     table = joined_tables([with_defaults(pd.DataFrame(rows).drop(columns=key))])
-    terms = {
-        index: sentences
-        for rivals in series.split(table, condition_columns(table))
-        if (sentences := " ".join(unequal_terms(rivals)))
-        for index in rivals.index
-    }
-    return table.assign(unequal_terms=pd.Series(terms, dtype=object))
+    table = table.astype({"unequal_terms": object})
+    for rivals in series.split(table, columns.condition_columns(table)):
+        table.loc[rivals.index, "unequal_terms"] = " ".join(unequal_terms(rivals)) or np.nan
+    return table
 
 
 def joined_tables(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -118,8 +99,8 @@ def joined_tables(tables: list[pd.DataFrame]) -> pd.DataFrame:
     table = pd.concat([each.astype(object) for each in tables], ignore_index=True)
     lifetimes = lifetime_names(table, of_wear=WEAR in set(table["key"]))
     found = [*QUESTION, *VALUES, "outcome", "direction", *lifetimes]
-    columns = [*leading_columns(table.columns), *found, *_TRAILING]
-    return table.reindex(columns=columns).infer_objects()
+    table = table.reindex(columns=[*leading_columns(table.columns), *found, *_TRAILING])
+    return table.where(table.notna(), np.nan).infer_objects()
 
 
 def describe_solve(of_run: Row, key: str, target: Target) -> Row:
@@ -137,10 +118,8 @@ def describe_solve(of_run: Row, key: str, target: Target) -> Row:
 def kept_solutions(folder: Path, description: Row) -> list[pd.DataFrame]:
     """Return the rows of solved.csv that stay when the folder takes the solve of `description`."""
     key, column, value = description["solve"].values()
-    earlier = by_question(read_solved_csv(folder))
-    kept = [
-        each.table for each in earlier if (each.key, each.target) != (key, Target(column, value))
-    ]
+    earlier, asked = by_question(read_solved_csv(folder)), (key, Target(column, value))
+    kept = [each.table for each in earlier if (each.key, each.target) != asked]
     if kept and read_description(folder).get("config_id") != description["config_id"]:
         for table in kept:
             table["warning"] = [joined_warnings(w, _OTHER_CONFIG) for w in table.warning.fillna("")]
@@ -150,7 +129,7 @@ def kept_solutions(folder: Path, description: Row) -> list[pd.DataFrame]:
 def solved_warnings(table: pd.DataFrame) -> list[str]:
     """Return each warning once, with the codes that it concerns; then the unequal terms."""
     notes = table["warning"].dropna().map(lambda cell: cell.split("; ")).explode()
-    codes = table["code"][notes.index].groupby(notes.to_numpy(), sort=False).agg(names_text)
+    codes = table["code"][notes.index].groupby(notes.to_numpy(), sort=False).agg(columns.names_text)
     return [*(f"{names}: {note}" for note, names in codes.items()), *unequal_terms(table)]
 
 
@@ -167,7 +146,7 @@ def solved_row(
     row |= dict(zip(VALUES, values, strict=True)) | _read_time_bounds(curve, found.place)
     row |= {"outcome": found.outcome, "direction": _DIRECTIONS[found.direction]}
     notes = [curve[sample.x].get("warning") for sample in found.deciding]
-    notes += _warnings(row, found, short_name(key), axis, target)
+    notes += _warnings(row, found, columns.short_name(key), axis, target)
     if key == WEAR:
         lifetime, note = lifetime_columns(list(curve.values()), values)
         row, notes = row | lifetime | drive_columns(list(curve.values()), values), [*notes, note]
@@ -222,28 +201,17 @@ def lifetime_columns(curve: Sequence[Row], wear: Sequence[float | None]) -> tupl
     >>> lifetime_columns(curve, [8000, 7000, None])[0]["lifetime_bits_per_cell_low"]
     10500.0
     """
-    rate = curve[0]["bits_per_cell"]
-    rewritten = [row for row in curve if row.get("writes_per_erase")]
-    if not rewritten and curve[0].get("programming") in ("push-up", "push-to-top"):
+    rate, writes = curve[0]["bits_per_cell"], _along_wear(curve, "writes_per_erase")
+    if writes.empty and curve[0].get("programming") in ("push-up", "push-to-top"):
         return {}, 'a lifetime needs the writes per erase that kind = "rewrite" counts'
-    points = sorted(rewritten or curve, key=lambda row: row[WEAR])
-
-    def writes(row: Row, end: str) -> float:
-        unknown = math.inf if rewritten and end == "_high" else 1
-        return float(row.get(f"writes_per_erase{end}") or unknown)
-
-    counts = [[(row[WEAR], writes(row, end)) for row in points] for end in ENDS]
-    columns = _integral(LIFETIME, rate, counts, wear)
-    swings = [
-        (r[WEAR], writes(r, "") / r["wear_per_erase"]) for r in points if r.get("wear_per_erase")
-    ]
-    by_swing = rate * _area(swings, wear[0], None) if swings and wear[0] is not None else None
-    first, warning = points[0][WEAR], ""
-    if writes(points[0], "") > 1 and first > _NEGLIGIBLE_SHARE * (wear[0] or wear[1] or math.inf):
-        warning = (
-            f"writes per erase below {value_text(first)} cycles are taken to be as they are there"
-        )
-    return columns | {"lifetime_bits_by_swing": by_swing}, warning
+    if writes.empty:
+        writes = pd.DataFrame(1.0, sorted(row[WEAR] for row in curve), ENDS)
+    found = _areas(writes.fillna({"_low": 1, "_high": math.inf}), wear, {LIFETIME: rate})
+    by_swing = writes.div(_along_wear(curve, "wear_per_erase")[""], axis="index").dropna(subset="")
+    found |= _areas(by_swing[[""]], wear, {"lifetime_bits_by_swing": rate})
+    first, life = writes.index[0], wear[0] or wear[1] or math.inf
+    note = f"writes per erase below {value_text(first)} cycles are taken to be as they are there"
+    return found, note * bool(writes[""].iloc[0] > 1 and first > _NEGLIGIBLE_SHARE * life)
 
 
 def drive_columns(curve: Sequence[Row], wear: Sequence[float | None]) -> Row:
@@ -256,51 +224,44 @@ def drive_columns(curve: Sequence[Row], wear: Sequence[float | None]) -> Row:
     >>> drive_columns([row | {AMPLIFICATION: 2.5}], [3000, None, None])["tbw"]
     1500.0
     """
-    points = sorted((row for row in curve if row.get(AMPLIFICATION)), key=lambda row: row[WEAR])
-    # One run of a drive gives no interval, and would take away that of the whole integral.
-    if not (points := [row for row in points if row.get(f"{AMPLIFICATION}_high")] or points):
+    if (amplification := _along_wear(curve, AMPLIFICATION)).empty:
         return {}
-    first, life = points[0], next((cycles for cycles in wear if cycles), 1)
+    # One run of a drive gives no interval, and would take away that of the whole integral.
+    if amplification["_high"].count():
+        amplification = amplification.dropna(subset="_high")
+    row = next(row for row in curve if row[WEAR] == amplification.index[0])
     # The drive's capacity is written so many times over for each write of all its cells.
-    fills, years = 1 / (1 - first["spare_share"]), first.get("drive.years") or Drive.years
-    scales = {HOST_BITS: first["bits_per_cell"], "dwpd": fills / (_DAYS_PER_YEAR * years)}
-    if gigabytes := first.get("drive.capacity_gb"):
+    fills, years = 1 / (1 - row["spare_share"]), row.get("drive.years") or Drive.years
+    scales = {HOST_BITS: row["bits_per_cell"], "dwpd": fills / (_DAYS_PER_YEAR * years)}
+    if gigabytes := row.get("drive.capacity_gb"):
         scales["tbw"] = fills * gigabytes / 1000
-
-    def share(row: Row, end: str) -> float:
-        amplification = row.get(AMPLIFICATION + end)
-        return 1 / amplification if amplification else math.inf if end == "_low" else 0
-
-    ends = ("", "_high", "_low")  # More amplification means fewer writes.
-    shares = [[(row[WEAR], share(row, end)) for row in points] for end in ends]
-    columns: Row = {}
-    for name, scale in scales.items():
-        columns |= _integral(name, scale, shares, wear)
-    for end, mean in zip(ends, _integral("", 1 / life, shares, [life] * 3).values(), strict=True):
-        columns[AMPLIFICATION + end] = 1 / mean if mean else None
-    return columns
+    opposite = {"_low": "_high", "_high": "_low"}  # more amplification means fewer writes
+    shares = (1 / amplification.fillna({"_low": 0, "_high": math.inf})).rename(columns=opposite)
+    life = next((cycles for cycles in wear if cycles), 1)
+    means = _areas(shares, [life] * 3, {"": 1 / life})
+    whole = {AMPLIFICATION + opposite.get(e, e): 1 / m if m else None for e, m in means.items()}
+    return _areas(shares, wear, scales) | whole
 
 
-def _integral(
-    name: str, scale: float, curves: list[list[tuple[float, float]]], wear: Sequence[float | None]
-) -> Row:
-    """Return a column and its interval: the areas under a curve, its lower and its upper end."""
-    columns: Row = {}
-    for end, points, until, pick in zip(ENDS, curves, wear, (None, min, max), strict=True):
-        total = math.inf if until is None else scale * _area(points, until, pick)
-        columns[name + end] = total if math.isfinite(total) else None
-    return columns
+def _along_wear(curve: Sequence[Row], column: str) -> pd.DataFrame:
+    """Return a column and its ends, under the names of ENDS, at each wear where it has a value."""
+    known = {row[WEAR]: [row.get(column + end) for end in ENDS] for row in curve if row.get(column)}
+    return pd.DataFrame(list(known.values()), list(known), ENDS, float).sort_index()
 
 
-def _area(
-    points: list[tuple[float, float]], until: float, pick: Callable[[float, float], float] | None
-) -> float:
-    """Return the area from 0 to `until` under straight lines, or under steps as high as `pick`."""
-    xs, ys = zip(*points, strict=True)
-    edges = [0, *(x for x in xs if 0 < x < until), until]
-    if pick is None:
-        at_edges = np.interp(edges, xs, ys)
-        return float(np.diff(edges) @ (at_edges[:-1] + at_edges[1:]) / 2)
-    after = np.searchsorted(xs, edges[:-1], side="right")
-    steps = [pick(ys[max(k - 1, 0)], ys[min(k, len(ys) - 1)]) for k in after]
-    return float(np.diff(edges) @ steps) if until else 0.0
+def _areas(heights: pd.DataFrame, wear: Sequence[float | None], scales: dict[str, float]) -> Row:
+    """Return multiples of the area under each of these ENDS, from no wear to that end of `wear`.
+
+    The estimate runs straight between two points. An end may step anywhere between them.
+    """
+    found: Row = {name + end: None for name in scales for end in heights.columns}
+    xs = heights.index.to_numpy(float)
+    for end, until, pick in zip(ENDS, wear, (None, np.minimum, np.maximum), strict=True):
+        if until is None or end not in heights or heights.empty:
+            continue
+        ys, edges = heights[end].to_numpy(), np.unique(np.clip([0, *xs, until], 0, until))
+        middles = (edges[:-1] + edges[1:]) / 2
+        around = (ys.take(np.searchsorted(xs, middles) + step, mode="clip") for step in (-1, 0))
+        area = float(np.diff(edges) @ (pick(*around) if pick else np.interp(middles, xs, ys)))
+        found |= {name + end: scale * area for name, scale in scales.items() if area < math.inf}
+    return found

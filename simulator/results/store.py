@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -162,20 +162,15 @@ def writing(folder: Path | None) -> Iterator[Store]:
         ) from None
     except OSError as error:
         raise InputError(f"cannot lock {folder}: {error.strerror}. Choose another --out.") from None
-    with lock, _opened(folder, create=True) as store:
+    with lock, opened(folder, create=True) as store:
         yield store
 
 
-def reading(folder: Path) -> AbstractContextManager[Store]:
-    """Open a folder's store, even while a run writes to it."""
-    if not (folder / FILE_NAME).is_file():
-        raise InputError(f"{folder} holds no {FILE_NAME}. Give the output folder of a run.")
-    return _opened(folder, create=False)
-
-
 @contextmanager
-def _opened(folder: Path, create: bool) -> Iterator[Store]:
-    path = folder / FILE_NAME
+def opened(folder: Path, create: bool = False) -> Iterator[Store]:
+    """Open a folder's store. It may be read even while a run writes to it."""
+    if not (path := folder / FILE_NAME).is_file() and not create:
+        raise InputError(f"{folder} holds no {FILE_NAME}. Give the output folder of a run.")
     try:
         with closing(sqlite3.connect(path, timeout=60)) as connection:
             _check_or_create(connection, path, create)

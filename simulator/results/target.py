@@ -4,29 +4,14 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
 
 from rankflash.simulator.counts.measures.page_errors import PAGE_BITS, page_hazard
-from rankflash.simulator.results.columns import (
-    ENDS,
-    QUESTION,
-    WEAR,
-    Row,
-    declared_keys,
-    describes_code,
-    error_trend,
-    find_column,
-    is_condition,
-    is_error_rate,
-    is_text_column,
-    measure_name,
-)
+from rankflash.simulator.results import columns
+from rankflash.simulator.results.columns import ENDS, QUESTION, WEAR, Row, is_error_rate
 from rankflash.support.inputs.errors import InputError, error_context
 from rankflash.support.inputs.keys import Key
 
 TargetLike = float | str | Mapping[str, float]
-
 
 _COUNTS = ("words", "errors", "detected", "blocks", "erases")
 """These say how long a point ran, and so cannot be a target."""
@@ -47,24 +32,26 @@ class Target:
     value: float
 
     @classmethod
-    def parse(cls, given: TargetLike, columns: Iterable[str] | None = None) -> "Target":
+    def parse(cls, given: TargetLike, known: Iterable[str] | None = None) -> "Target":
         """Read `"uber=1e-15"`, `{"uber": 1e-15}`, or a bare page error rate.
 
-        With `columns`, the column must be a measured one among them.
+        With `known` columns, it must name a measured one among them.
 
         >>> Target.parse("uber = 1e-15"), Target.parse(0.1).column
         (Target(column='uber', value=1e-15), 'page_error_rate')
         """
-        name, number = _name_and_number(given)
-        if columns is not None:
-            with error_context("target"):
-                name = find_column(name, filter(_is_measured, columns))
-        if is_error_rate(name) and name != "page_hazard" and not 0 < number < 1:
-            raise InputError(
-                f"the target {name} = {number:g} is not a rate. Give one between 0 and 1."
-            )
-        if not 0 < number < math.inf:
-            raise InputError(f"the target {name} = {number:g} is not allowed. Give one above 0.")
+        pairs = given.items() if isinstance(given, Mapping) else [str(given).rpartition("=")[::2]]
+        try:
+            ((name, number),) = ((str(k).strip() or "page_error_rate", float(v)) for k, v in pairs)
+        except (TypeError, ValueError):
+            fix = "Give COLUMN=VALUE, like uber=1e-15, or a bare page error rate."
+            raise InputError(f"{given!r} is not a target. {fix}") from None
+        with error_context("target"):
+            name = name if known is None else columns.find_column(name, filter(_is_measured, known))
+        is_rate = is_error_rate(name) and name != "page_hazard"
+        if not 0 < number < (1 if is_rate else math.inf):
+            fix = "between 0 and 1" if is_rate else "above 0"
+            raise InputError(f"the target {name} = {number:g} is not allowed. Give one {fix}.")
         return cls(name, number)
 
     def bler_at(self, data_bits: float) -> float:
@@ -78,26 +65,11 @@ class Target:
         return dict(zip(QUESTION, (key, self.column, self.value), strict=True))
 
     def __str__(self) -> str:
-        return f"{measure_name(self.column)} {self.value:g}".replace("e-0", "e-")
-
-
-def _name_and_number(given: TargetLike) -> tuple[str, float]:
-    name: Any
-    number: Any
-    if isinstance(given, Mapping) and len(given) == 1:
-        ((name, number),) = given.items()
-    else:
-        name, _, number = given.rpartition("=") if isinstance(given, str) else ("", "", given)
-    with suppress(ValueError):
-        if isinstance(number, str | Real):
-            return str(name).strip() or "page_error_rate", float(number)
-    raise InputError(
-        f"{given!r} is not a target. Give COLUMN=VALUE, like uber=1e-15, or a bare page error rate."
-    )
+        return f"{columns.measure_name(self.column)} {self.value:g}".replace("e-0", "e-")
 
 
 def _is_measured(column: str) -> bool:
-    is_label = is_condition(column) or describes_code(column) or is_text_column(column)
+    is_label = columns.is_setting(column) or columns.is_text_column(column)
     return not (is_label or column in _COUNTS or column.endswith(("_low", "_high")))
 
 
@@ -116,11 +88,11 @@ class KeyScale:
     @classmethod
     def of(cls, key: str, values: Sequence[float], row: Row, target: Target) -> "KeyScale":
         """Return the axis of a column such as `channel.pe_cycles`, on the curve that has `row`."""
-        trend = error_trend(key) if is_error_rate(target.column) else 0
+        trend = columns.error_trend(key) if is_error_rate(target.column) else 0
         is_log = min(values) >= 0 and not key.endswith(("_db", ".celsius"))
         is_whole = all(x == int(x) for x in values)
         with suppress(InputError):  # a key that refuses a fraction is whole
-            declared_keys(row).get(key, Key(key)).check(min(values) + 0.5)
+            columns.declared_keys(row).get(key, Key(key)).check(min(values) + 0.5)
             is_whole = False
         return cls(trend, is_log, is_whole, bool(trend) and key == WEAR)
 
@@ -186,11 +158,6 @@ class Sample:
         return (self.high - self.low) / 2 if self.is_measured else math.inf
 
     @property
-    def far_from_target(self) -> bool:
-        """Whether it lies so far from the target that its noise has no bearing on its sign."""
-        return abs(self.log_ratio) > 2 * _WIDENING * self.precision
-
-    @property
     def wide_bounds(self) -> tuple[float, float]:
         """The interval, widened so that it holds over many looks and many comparisons."""
         if not self.is_random:
@@ -203,7 +170,9 @@ class Sample:
     @property
     def bounds(self) -> tuple[float, float]:
         """The interval that holds, given how the point ended."""
-        is_biased = self.stopped_early and not self.far_from_target
+        # Far from the target, the noise has no bearing on its sign, nor so on when it stopped.
+        far_from_target = abs(self.log_ratio) > 2 * _WIDENING * self.precision
+        is_biased = self.stopped_early and not far_from_target
         return self.wide_bounds if is_biased else (self.low, self.high)
 
     @property

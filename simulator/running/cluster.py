@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 
 from rankflash.simulator.errors import RunError
-from rankflash.simulator.results.provenance import LIBRARIES
+from rankflash.simulator.results.run_files import LIBRARIES
 from rankflash.support.inputs.errors import InputError
 
 CONNECT_SECONDS = 10

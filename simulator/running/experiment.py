@@ -22,10 +22,16 @@ from rankflash.simulator.config.sweep import SIMULATION_VERSION, Point, Recipe
 from rankflash.simulator.estimate.stop import Stop
 from rankflash.simulator.plugins.load import import_state
 from rankflash.simulator.results.output_files import remove_file, write_table
-from rankflash.simulator.results.provenance import kept_inputs, stored_rows
+from rankflash.simulator.results.run_files import (
+    Counted,
+    kept_inputs,
+    output_folder,
+    results_table,
+    stored_rows,
+    write_results,
+)
 from rankflash.simulator.results.series import spread
 from rankflash.simulator.results.store import Checkpoint, Store, StoredRow
-from rankflash.simulator.results.table import Counted, output_folder, results_table, write_results
 from rankflash.simulator.running.cluster import ClusterPool
 from rankflash.simulator.running.job import Job, Pool, run_here, run_on_pool
 from rankflash.simulator.running.pools import LocalPool

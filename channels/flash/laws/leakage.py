@@ -13,7 +13,7 @@ from numpy import float32
 from numpy.typing import ArrayLike, NDArray
 
 from rankflash.channels.flash.device import Device
-from rankflash.channels.flash.laws.profiles import Curve, level_curve, look_up, scale_by
+from rankflash.channels.flash.laws.profiles import LevelCurve, level_curve, look_up, scale_by
 from rankflash.support.numeric.arrays import Flags, Floats
 from rankflash.support.numeric.jit import inlined, kernel
 
@@ -40,7 +40,7 @@ class Leakage(NamedTuple):
     law: LeakLaw
     loss_clock: Clock
     gain_clock: Clock
-    deviation: Curve
+    deviation: LevelCurve
     """What multiplies a cell's normal variate, by its programmed level."""
 
 

@@ -14,7 +14,7 @@ from rankflash.support.numeric.jit import inlined, kernel
 from rankflash.support.random.stream import Variates
 
 
-class Curve(NamedTuple):
+class LevelCurve(NamedTuple):
     """A factor as a function of the level: linear between `levels`, and constant beyond them."""
 
     levels: Floats
@@ -22,7 +22,7 @@ class Curve(NamedTuple):
     slopes: Floats
 
 
-def level_curve(device: Device, table: tuple[float, ...], erased_too: bool = False) -> Curve:
+def level_curve(device: Device, table: tuple[float, ...], erased_too: bool = False) -> LevelCurve:
     """Return the curve of a table that runs up from the lowest programmed or the erased level.
 
     With an entry for each of the device's levels it holds at those. Any other length is stretched
@@ -33,15 +33,15 @@ def level_curve(device: Device, table: tuple[float, ...], erased_too: bool = Fal
 
 
 @lru_cache(64)
-def _curve(own: tuple[float, ...], table: tuple[float, ...]) -> Curve:
+def _curve(own: tuple[float, ...], table: tuple[float, ...]) -> LevelCurve:
     places = np.linspace(0, len(own) - 1, len(table) if own[-1] > own[0] else 1)
     levels = np.interp(places, np.arange(len(own)), own).astype(float32)
     slopes = np.diff(np.array(table[: levels.size], float32)) / np.maximum(np.diff(levels), 1e-30)
-    return Curve(levels, float32(table[0]), slopes.astype(float32))
+    return LevelCurve(levels, float32(table[0]), slopes.astype(float32))
 
 
 @inlined
-def factor_at(curve: Curve, level: float32) -> float32:
+def factor_at(curve: LevelCurve, level: float32) -> float32:
     """Return the curve's factor at one level."""
     factor = curve.first_factor
     for piece in range(curve.slopes.size):
@@ -51,7 +51,7 @@ def factor_at(curve: Curve, level: float32) -> float32:
 
 
 @kernel
-def scale_by(curve: Curve, levels: Floats, values: Floats) -> None:
+def scale_by(curve: LevelCurve, levels: Floats, values: Floats) -> None:
     """Multiply `values` by the `factor_at` each level, piece by piece so that it is vectorised."""
     if curve.slopes.size or curve.first_factor != 1:
         factors = np.full(levels.size, curve.first_factor, np.float32)

@@ -16,7 +16,13 @@ from numpy import float32, float64
 
 from rankflash.channels.flash.device import Device
 from rankflash.channels.flash.laws.erase import WEAR_CYCLES
-from rankflash.channels.flash.laws.profiles import Curve, factor_at, level_curve, look_up, scale_by
+from rankflash.channels.flash.laws.profiles import (
+    LevelCurve,
+    factor_at,
+    level_curve,
+    look_up,
+    scale_by,
+)
 from rankflash.support.numeric.arrays import Flags, Floats, Ints
 from rankflash.support.numeric.jit import inlined, kernel
 from rankflash.support.random.stream import Variates
@@ -40,9 +46,9 @@ class ProgramLaw(NamedTuple):
 
 
 class LandingCurves(NamedTuple):
-    width: Curve
-    low_tail: Curve
-    high_tail: Curve
+    width: LevelCurve
+    low_tail: LevelCurve
+    high_tail: LevelCurve
 
 
 def program_law(device: Device, pe_cycles: int, step: float) -> ProgramLaw:

@@ -21,7 +21,7 @@ from rankflash.support.inputs.errors import InputError, either, error_context, p
 
 
 @dataclass(frozen=True)
-class Curve:
+class SolveCurve:
     """One code under one setting, whose `key` may take any value in the range of `listed`."""
 
     code: BuiltCode
@@ -63,7 +63,7 @@ class Curve:
         return build_condition(moved)
 
 
-def curves_of(config: Config, key: str, warn: Callable[[str], None]) -> list[Curve]:
+def solve_curves(config: Config, key: str, warn: Callable[[str], None]) -> list[SolveCurve]:
     """Return the curves in the order of the config's rows. Unless it names one, the method is auto.
 
     Args:
@@ -77,7 +77,7 @@ def curves_of(config: Config, key: str, warn: Callable[[str], None]) -> list[Cur
         ranges = _ranges(grid.settings, column)
         for code, (setting, listed), method in itertools.product(grid.codes, ranges, methods):
             with skipping(code.component, grid.skipped, setting_name(setting, short_name(column))):
-                curve = Curve(code, setting, column, listed, method, config.stop.word_limit)
+                curve = SolveCurve(code, setting, column, listed, method, config.stop.word_limit)
                 curve.ends()
                 curves.append(curve)
         grid.report_skipped(not curves, warn)

@@ -19,7 +19,7 @@ from rankflash.simulator.results.series import records
 from rankflash.simulator.results.solved import joined_warnings, solved_row
 from rankflash.simulator.results.target import KeyScale, Sample, Target
 from rankflash.simulator.running.experiment import Experiment
-from rankflash.simulator.running.solve.curves import Curve
+from rankflash.simulator.running.solve.curves import SolveCurve
 from rankflash.simulator.running.solve.search import CrossingSearch, Step
 from rankflash.support.inputs.errors import InputError
 
@@ -61,7 +61,7 @@ _ROUGH = 0.65
 class CurveSolver:
     """Finds where one curve meets the target; then, for wear, the writes per erase up to there."""
 
-    def __init__(self, curve: Curve, target: Target, config: Config) -> None:
+    def __init__(self, curve: SolveCurve, target: Target, config: Config) -> None:
         given, described, self.target = config.stop, curve.ends()[0].columns, target
         cells, bler = described["n"], target.bler_at(described["data_bits"])
         words = given.words if "words" in given.named else min(Stop.words, MOST_CELLS // cells)
@@ -202,13 +202,13 @@ def run_rounds(solvers: list[CurveSolver], experiment: Experiment) -> None:
             )
 
 
-def _samples_rare_events(curve: Curve) -> bool:
+def _samples_rare_events(curve: SolveCurve) -> bool:
     return curve.method == "rare-event" or (
         curve.method == "auto" and not curve.accepts("analytic")
     )
 
 
-def _pays_to_estimate(curve: Curve, target: Target, bler: float, limit: int) -> bool:
+def _pays_to_estimate(curve: SolveCurve, target: Target, bler: float, limit: int) -> bool:
     """Whether a search by "auto" is cheaper than one that counts errors at every point.
 
     "auto" would also estimate points far under the target, which a few words show to be so.

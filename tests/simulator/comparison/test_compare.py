@@ -43,6 +43,12 @@ def test_codes_that_lose_every_page_are_still_told_apart():
     ]
 
 
+def test_a_code_that_surely_loses_every_word_is_off_the_front():
+    certain = result(10_000, code="all") | {"bler_low": 1.0}
+    found = standings([certain, result(5, code="few")])
+    assert [(row["rank_error"], row["pareto"]) for row in found.values()] == [(1, "yes"), (2, "no")]
+
+
 def test_no_errors_in_few_words_does_not_beat_a_measured_rate():
     found = standings([result(0, 100, "unknown"), rare(1e-9, code="known")])
     assert list(found) == ["known", "unknown"]

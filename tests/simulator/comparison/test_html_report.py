@@ -79,7 +79,7 @@ def test_the_report_of_a_sweep_shows_a_table_and_the_assumed_constants(tmp_path)
     text = visible_text(tmp_path)
     assert re.search(r"Senses 1 B 1.000 .*5.0e-04 \(1.6e-04 to 1.2e-03\) 3 2 A ", text)
     assert "fitted over pe_cycles 0 to 3000. Data or papers give 1 of the constants" in text
-    assert "allows for them: verify 2, 3 Error rates" in text
+    assert "allows for them: verify 2.0, 3.0 Error rates" in text
 
 
 def test_a_preset_is_not_listed_for_a_run_of_another_release(tmp_path):

@@ -11,8 +11,8 @@ import pytest
 from report_helpers import result, saved
 
 from rankflash.simulator import run
-from rankflash.simulator.figures import folder
-from rankflash.simulator.figures.folder import draw_figures
+from rankflash.simulator.figures import layout
+from rankflash.simulator.figures.folder import draw_figures, pages
 from rankflash.simulator.figures.result_charts import default_charts
 from rankflash.simulator.results.saved_run import read_run
 from rankflash.support.inputs.errors import InputError
@@ -29,19 +29,19 @@ SWEEP = {
 @pytest.fixture
 def figures(monkeypatch):
     """The figures that are saved, by name."""
-    kept, draw = {}, folder.chart_figure
+    kept, draw = {}, layout.chart_figure
 
     def keep(chart):
-        kept[folder.file_stem(chart.name)] = figure = draw(chart)
+        kept[chart.name] = figure = draw(chart)
         return figure
 
-    monkeypatch.setattr(folder, "chart_figure", keep)
+    monkeypatch.setattr(layout, "chart_figure", keep)
     return kept
 
 
 def charts(tmp_path, rows):
     table = read_run(saved(tmp_path, rows)).results
-    return {page.name: page for chart in default_charts(table, "") for page in chart.pages()}
+    return {page.name: page for page in pages(default_charts(table, ""))}
 
 
 def rates_in(chart):
@@ -55,8 +55,8 @@ def test_several_swept_keys_give_panels_and_pages_that_hold_every_row(tmp_path):
     ]
     found = charts(tmp_path, rows)
     assert {name: [len(p.curves) for p in chart.panels] for name, chart in found.items()} == {
-        "bler-vs-pe_cycles-1": [2] * 6,
-        "bler-vs-pe_cycles-2": [2] * 2,
+        "bler-vs-pe-cycles-1": [2] * 6,
+        "bler-vs-pe-cycles-2": [2] * 2,
     }
     drawn = sorted(rate for chart in found.values() for rate in rates_in(chart))
     assert drawn == [row["bler"] for row in rows]
@@ -159,7 +159,6 @@ def test_a_configured_figure_is_redrawn_without_its_overlay_file(cli, tmp_path, 
         ({"x": "channel.cont"}, r"Did you mean 'channel\.count'"),
         ({"colour": "red"}, "unknown key 'colour'"),
         ({"y": "decoder"}, "is text"),
-        ({"y": "writes_per_erase"}, 'kind = "rewrite"'),
         ({"x": "count", "group": "count"}, "x axis too"),
         ({"where": {"count": 7}}, "Use 1, 2 or 3"),
         ({"where": "count == 1"}, "is not a table"),

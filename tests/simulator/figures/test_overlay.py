@@ -37,7 +37,7 @@ def test_an_aff3ct_curve_is_read_against_eb_n0(read):
     assert (last["bler"], last["bler_high"]) == (0, pytest.approx(beta.isf(0.025, 1, 1000)))
     first, _ = read(AFF3CT.partition("[trace]")[2], y="ber")
     assert (first["label"], first["ber"]) == ("paper", 0.05)
-    with pytest.raises(InputError, match=r"it has Es/N0, Eb/N0, .* Draw it against ebn0_db"):
+    with pytest.raises(InputError, match=r"it has Es/N0, Eb/N0, .* such as ebn0_db for Eb/N0"):
         read(AFF3CT, x="channel.snr_db")
 
 
@@ -60,7 +60,7 @@ def test_digitized_curves_may_differ_in_length(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("x,y,style\n1,0.1,lines", "line 2: unknown style 'lines'. Did you mean 'line'"),
+        ("x,y,style\n1,0.1,lines", "unknown style 'lines'. Did you mean 'line'"),
         ("pe_cycles;bler\n3.000;0.04", "line 2: pe_cycles = '3.000' is ambiguous"),
         ("Wear;Failures (%)\n3000;4", "it has Wear, Failures \\(%\\)"),
     ],

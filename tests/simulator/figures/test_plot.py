@@ -128,7 +128,7 @@ def test_categories_give_a_dot_plot():
 @pytest.mark.parametrize("x", ["sigma", "code"])
 def test_labels_stay_text_through_the_csv_file(tmp_path, x):
     labels = ["NA", "007", "=1+1", "_hidden", r"$\frac{$", "#1", "'quoted", 'a,"b"', "1e3"]
-    rows = [result(5, code=label, channel__sigma=0.1) for label in [*labels, "漢\t\U000e0100"]]
+    rows = [result(5, code=label, channel__sigma=0.1) for label in [*labels, "a\tb\0"]]
     axes = drawn(saved(tmp_path, rows), x=x, title="$^$")
     axes.figure.savefig(io.BytesIO(), format="svg")
     shown = legend(axes) if x == "sigma" else [t.get_text() for t in axes.get_yticklabels()]

@@ -1,4 +1,4 @@
-"""The charts of a solve for wear: capacity against endurance, and what a host can write."""
+"""Charts in which each code is a point: its rate against its endurance or its distance."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,14 +12,22 @@ from rankflash.simulator.figures import chart
 from rankflash.simulator.figures.chart import Axis, Chart, Curve, Entry, Look, Panel
 from rankflash.simulator.figures.drawing import size_in
 from rankflash.simulator.figures.result_charts import result_chart, titled, without_idle_drives
-from rankflash.simulator.figures.style import COLOURS, MARKERS, Style, series_style
-from rankflash.simulator.results import series
-from rankflash.simulator.results.columns import ENDS, is_numeric, numbers, rounded_text, value_text
+from rankflash.simulator.figures.style import COLOURS, Style, series_style
+from rankflash.simulator.results import columns, series
+from rankflash.simulator.results.columns import ENDS, numbers, rounded_text, texts
 from rankflash.simulator.results.solved import HOST_BITS, LIFETIME, VALUES, Solved
 
 _NAME = "capacity-vs-endurance"
+_THIN: Style = {"linewidth": 0.8, "markersize": 5}
 _GUIDE_PITCH_IN = 0.4
 _GUIDE: Style = {"color": "0.82", "linewidth": 0.7}
+_BOUNDS: dict[str, Style] = {
+    "best upper bound": {"color": "0.35"},
+    # A band, since this is often the size of a code that is drawn over it.
+    "best lower bound": {"color": "0.8", "linewidth": 6, "solid_capstyle": "round"},
+}
+_HOLLOW: Style = {"markerfacecolor": "none", "linewidth": 0.9}  # two families may coincide
+_OWN: Style = {"linestyle": "none", "markersize": 7, "markeredgecolor": "black"}
 
 
 def endurance_charts(solutions: Sequence[Solved]) -> Iterator[Chart]:
@@ -37,7 +45,7 @@ def _host_charts(solved: Solved) -> Iterator[Chart]:
     if (table := solved.table[numbers(solved.table, HOST_BITS).notna()]).empty:
         return
     of_drive = [c for c in series.other_conditions(table) if c.startswith("drive.")]
-    x = next((column for column in of_drive if is_numeric(table, column)), "code")
+    x = next((column for column in of_drive if columns.is_numeric(table, column)), "code")
     if table.groupby("family")["bits_per_cell"].nunique().max() > 2:
         x = "bits_per_cell"
     panel = [column for column in series.other_conditions(table, x) if column not in of_drive]
@@ -50,27 +58,31 @@ def endurance_chart(solved: Solved, look: Look, one_panel: bool = False) -> Char
     label = f"Endurance (P/E cycles) at {solved.target}"
     if series.are_one_rate(table["capacity"]):
         return _one_rate_chart(table, look, label)
+    if table["name"].nunique() > len(COLOURS):  # so the rates of a family make one curve
+        codes = series.curves_of(table, "bits_per_cell", panel=series.other_conditions(table))
+        table = table.assign(name=series.by_row(codes))
     if one_panel or table["setting"].is_unique:
-        table = table.assign(
-            name=table["name"].combine(table["setting"], series.joined), setting=""
-        )
-    points, styles = chart.points_of(table, "endurance", "capacity"), _styles(table)
+        names = table["name"].combine(table["setting"], series.joined)
+        table = table.assign(name=names, setting="")
+    styles = {name: series_style(k) | _THIN for k, name in enumerate(table["name"].unique())}
+    settings, table = series.split(table, ["setting"]), table.sort_values("capacity")
+    points = chart.points_of(table, "endurance", "capacity")
     rewrites = not np.allclose(table["capacity"], table["bits_per_cell"])
     # Chips differ too much in capacity and endurance to share their scales.
-    table, panels = table.assign(chip=series.group_numbers(table, ["channel.preset"])), []
-    for rows in series.split(table, ["setting"]):
-        setting, chip = rows[["setting", "chip"]].iloc[0]
-        alike = table["chip"].isin(rows["chip"])
+    chips, panels = texts(table, "channel.preset"), []
+    for rows in settings:
+        setting, alike = rows["setting"].iloc[0], chips.isin(chip := chips[rows.index])
         wear = pd.Series(points["x"][alike])
-        scale = "log" if wear.max() > 5 * wear.min() else "linear"
-        x = Axis("wear", label, scale, range_group=str(chip), fitted=chart.fitted_wear(rows))
+        scale: chart.Scale = "log" if wear.max() > 5 * wear.min() else "linear"
+        x = Axis("wear", label, scale, range_group=chip.iloc[0], fitted=chart.fitted_wear(rows))
         name = f"Capacity (bits per cell{' per erase' if rewrites else ''})"
-        y = Axis("capacity", name, "linear", _capacity_range(table["capacity"][alike]))
+        bits = table["capacity"][alike]  # the guides' labels need room above
+        y = Axis("capacity", name, "linear", (0.85 * bits.min(), 1.12 * bits.max()))
         curves = [
             Curve(points[table["setting"].eq(setting) & table["name"].eq(name)], style, name)
             for name, style in styles.items()
         ]
-        panels.append(Panel(setting, x, y, [*_family_lines(rows, styles), *curves]))
+        panels.append(Panel(setting, x, y, curves))
     return Chart(_NAME, panels, look=look, decorate=_draw_equal_lifetimes)
 
 
@@ -92,38 +104,10 @@ def _one_rate_chart(table: pd.DataFrame, look: Look, label: str) -> Chart:
 def _with_capacity(table: pd.DataFrame) -> pd.DataFrame:
     """Add `endurance` with its interval, and `capacity`: the bits that a cell takes in a cycle."""
     wear = {end: numbers(table, f"value{end}").replace(0, np.nan) for end in ENDS}
-    capacity = pd.concat([numbers(table, LIFETIME + end) / wear[end] for end in ENDS], axis=1)
-    capacity = capacity.bfill(axis=1).iloc[:, 0].fillna(table["bits_per_cell"])
+    ratios = pd.concat([numbers(table, LIFETIME + end) / wear[end] for end in ENDS], axis=1)
+    capacity = ratios.bfill(axis=1).iloc[:, 0].fillna(table["bits_per_cell"])
     added = {f"endurance{end}": cycles for end, cycles in wear.items()}
     return table.assign(capacity=capacity, estimator="", **added)
-
-
-def _capacity_range(capacities: pd.Series) -> tuple[float, float]:
-    """Return ends that do not magnify small differences, and leave room for the guides' labels."""
-    least, most = capacities.min(), capacities.max()
-    room = max(most - least, 0.3 * most)
-    return max(0.5 * least, least - 0.07 * room), most + 0.18 * room
-
-
-def _styles(table: pd.DataFrame) -> dict[str, Style]:
-    """With more codes than colours, give each family a colour, and its codes their markers."""
-    codes = table.drop_duplicates("name")
-    styles, families = map(series_style, range(len(codes))), series.group_numbers(codes, ["family"])
-    members = families.groupby(families).cumcount()
-    if families.max() < len(COLOURS) < len(codes) and members.max() < len(MARKERS):
-        styles = map(series_style, families, members)
-    plain = {"linestyle": "none", "markersize": 5}
-    return {name: style | plain for name, style in zip(codes["name"], styles, strict=True)}
-
-
-def _family_lines(rows: pd.DataFrame, styles: dict[str, Style]) -> Iterator[Curve]:
-    """Join the codes of one colour, family and decoder, if they are one code at several rates."""
-    rows = rows.assign(colour=[styles[name]["color"] for name in rows["name"]])
-    found = rows.dropna(subset="endurance").sort_values("capacity")
-    for same in series.split(found, ["colour", "family", "decoder"]):
-        if len(same) > 1 and same["capacity"].pct_change().min() > 0.02:
-            style = {"color": same["colour"].iloc[0], "linewidth": 0.8, "alpha": 0.5}
-            yield Curve(chart.line_through(same["endurance"], same["capacity"]), style)
 
 
 def _draw_equal_lifetimes(axes: Axes) -> list[Entry]:
@@ -141,5 +125,21 @@ def _draw_equal_lifetimes(axes: Axes) -> list[Entry]:
             last = across
             axes.plot(lifetime / capacities, capacities, gid="guide", zorder=1, **_GUIDE)
             look: Style = {"textcoords": "offset points", "va": "top", "size": 6.5, "color": "0.45"}
-            axes.annotate(value_text(lifetime), (lifetime / top, top), (3, -1), **look)
+            axes.annotate(rounded_text(lifetime), (lifetime / top, top), (3, -1), **look)
     return [("equal lifetime (bits/cell)", _GUIDE)]
+
+
+def rate_chart(table: pd.DataFrame, metric: str) -> Chart:
+    """Chart a panel for each `n` and `r` of a table that has the columns of `RatePoint` too."""
+    names, panels = list(table.loc[table["kind"] != "bound", "name"].unique()), []
+    for (n, r), panel in table.groupby(["n", "r"], sort=False):
+        curves = []
+        for rows in series.split(panel, ["kind", "name"]):
+            kind, name = rows[["kind", "name"]].iloc[0]
+            look = _OWN if kind == "own" else _HOLLOW
+            style = _BOUNDS[name] if kind == "bound" else series_style(names.index(name)) | look
+            curves.append(Curve(chart.line_through(rows["d"], rows["bits_per_cell"]), style, name))
+        x = Axis("d", f"Proven {metric.capitalize()} distance d", "linear", range_group=f"{n} {r}")
+        y = Axis("rate_bound", "Bits per cell", "linear", range_group=f"{n} {r}")
+        panels.append(Panel(f"n = {n}, r = {r}", x, y, curves))
+    return Chart("rate-distance", panels)

@@ -45,3 +45,13 @@ def test_two_targets_share_no_curve():
     assert list(curves(drawn(rows, x="hours", y="value")).values()) == [[1, 2], [1, 2]]
     assert [x for x, _ in points(drawn(rows), "estimate")] == [6000, 3000]
     assert [x for x, _ in points(drawn(rows, target="uber=1e-9"), "estimate")] == [2000, 1000]
+
+
+def test_of_many_codes_those_of_one_family_are_joined_by_their_rates():
+    rows = [
+        solved(f"{family} (t={t})", *[wear * t] * 3, family=family, bits_per_cell=2 - t / 10)
+        | {"code.t": t}
+        for family, wear in (("weak", 100), ("strong", 1000))
+        for t in (1, 2, 3, 4)
+    ]
+    assert curves(drawn(rows)) == {"weak": [400, 300, 200, 100], "strong": [4000, 3000, 2000, 1000]}

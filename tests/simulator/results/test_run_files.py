@@ -103,7 +103,7 @@ def test_a_matrix_from_python_is_one_value_and_is_kept_as_a_file(form):
 
 
 def test_a_large_input_is_named_but_not_copied(monkeypatch):
-    monkeypatch.setattr("rankflash.simulator.results.provenance.MAX_KEPT_BYTES", len(BOOK) - 1)
+    monkeypatch.setattr("rankflash.simulator.results.run_files.MAX_KEPT_BYTES", len(BOOK) - 1)
     write({"book.txt": BOOK})
     run(config({"family": "codebook", "file": "book.txt"}, GAUSSIAN, words=500), out="a", workers=1)
     assert not Path("a/inputs/book.txt").exists()

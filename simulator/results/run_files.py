@@ -1,40 +1,118 @@
-"""What a folder records of how it was made: run.json, the store's rows, and copies of inputs."""
+"""The files of a run: its table, its side tables, run.json, and copies of its inputs."""
 
 import json
 import platform
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from rankflash.simulator import __version__
+from rankflash.simulator.config import load
 from rankflash.simulator.config.component import file_digest
-from rankflash.simulator.config.load import (
-    MATRIX,
-    Config,
-    matrix_file,
-    matrix_name,
-    with_paths_replaced,
-    without_folders,
-)
+from rankflash.simulator.config.load import MATRIX, Config
 from rankflash.simulator.config.sweep import SIMULATION_VERSION, Point
+from rankflash.simulator.counts.measures.cautions import FITTED_CYCLES
+from rankflash.simulator.counts.summary import COLUMNS, SIDE_TABLES, summarise
+from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.plugins.fingerprint import REGISTRIES
-from rankflash.simulator.results.columns import default_cells
+from rankflash.simulator.results import output_files
+from rankflash.simulator.results.columns import CONDITIONS, Row, default_cells
 from rankflash.simulator.results.migration import migrated_description
-from rankflash.simulator.results.output_files import is_users_file
-from rankflash.simulator.results.store import StoredRow
+from rankflash.simulator.results.store import Checkpoint, Store, StoredRow, writing
 from rankflash.support.inputs.errors import InputError, plain_name
 from rankflash.support.inputs.keys import keys_of
 from rankflash.support.inputs.text import user_path
-from rankflash.support.inputs.toml import as_list, toml_text, toml_value
+from rankflash.support.inputs.toml import as_list, plain_data, toml_text, toml_value
 
+Counted = Sequence[tuple[StoredRow, Checkpoint]]
+"""Each row, and how far its point got."""
+
+_LEADING = ("code", "family", "n", "r", "d", "decoder", "bits_per_cell")
+DETAILS = (
+    *("metric", "ranks", "corrects", "decoder_reads", "data_bits"),
+    *("programming", "window", "program_step", "unit", "placement", "known_from_model", "method"),
+    *FITTED_CYCLES,
+)
 LIBRARIES = ("numpy", "numba", "scipy", "simpy")
 """The packages whose versions could change a count."""
 INPUTS_FOLDER = "inputs"
 MAX_KEPT_BYTES = 4 * 2**20
 _NAMING_COLUMNS = ("family", "channel.model", "workload.kind")
+
+
+def leading_columns(present: Iterable[str]) -> list[str]:
+    """Return how results.csv and solved.csv open: the code, then the keys that are `present`."""
+    names, sections = dict.fromkeys(present), ("code.", *CONDITIONS)
+    return [*_LEADING, *(name for each in sections for name in names if name.startswith(each))]
+
+
+def result_columns(described: Sequence[Row]) -> list[str]:
+    """Return the header of results.csv: code, settings, measures, and then details."""
+    leading = leading_columns(name for columns in described for name in columns)
+    return list(dict.fromkeys([*leading, *COLUMNS, *DETAILS, "point_id"]))
+
+
+def results_table(counted: Counted) -> pd.DataFrame:
+    """Return the rows of results.csv. A cell that does not apply is NaN."""
+    return _cells(counted).infer_objects()
+
+
+def _cells(counted: Counted) -> pd.DataFrame:
+    """Each cell keeps its own type here, so that how it is written depends on no other row."""
+    columns = result_columns([row.columns for row, _ in counted])
+    rows = [
+        row.defaults
+        | summarise(reached.tally, row.columns)
+        | {"stop": reached.stop or "interrupted", "point_id": row.point_id}
+        for row, reached in counted
+    ]
+    cells = [[np.nan if row.get(name) is None else row[name] for name in columns] for row in rows]
+    return pd.DataFrame(cells, columns=columns, dtype=object)
+
+
+def row_warnings(table: pd.DataFrame) -> list[str]:
+    """Return each text of the `warning` column once, with the number of points that it concerns."""
+    counts = table.warning.value_counts(sort=False)
+    return [f"{count} of {len(table)} points: {warning}" for warning, count in counts.items()]
+
+
+@contextmanager
+def output_folder(folder: Path | None, inputs: Mapping[Path, bytes]) -> Iterator[Store]:
+    """Lock a folder, copy `inputs` into it, and give its store. Without one, nothing is written.
+
+    A folder in which the results would replace a user's file is refused.
+    """
+    if folder:
+        tables = [folder / f"{name}.csv" for name in ("results", "timeline", *SIDE_TABLES)]
+        output_files.claim_files([folder / "run.json", *tables, *inputs])
+    with writing(folder) as store:
+        for path, content in inputs.items():
+            output_files.write_file(path, content)
+        yield store
+
+
+def write_results(folder: Path, counted: Counted, description: dict[str, Any]) -> list[Path]:
+    """Write the tables and run.json, and return the path of the main table."""
+    output_files.write_table(folder / "results.csv", _cells(counted))
+    firsts: dict[tuple[str, str], tuple[int, Tally]] = {}  # of rows that share their counts
+    for point, (stored, reached) in enumerate(counted):
+        firsts.setdefault((stored.point_id, stored.columns["code"]), (point, reached.tally))
+    for name, rows_of in SIDE_TABLES.items():
+        rows = [{"point": k} | row for k, tally in firsts.values() for row in rows_of(tally)]
+        if rows:
+            output_files.write_table(folder / f"{name}.csv", pd.DataFrame(rows, dtype=object))
+        else:
+            output_files.remove_file(folder / f"{name}.csv")
+    text = json.dumps(description, indent=1, default=plain_data)
+    output_files.write_file(folder / "run.json", text + "\n")
+    return [folder / "results.csv"]
 
 
 def describe_run(
@@ -43,7 +121,7 @@ def describe_run(
     """Return the contents of run.json, but for the times."""
     return {
         "title": config.title,
-        "config": without_folders(config.tables | {"seed": config.seed}),
+        "config": load.without_folders(config.tables | {"seed": config.seed}),
         "figures": figures,
         "methods": config.methods,
         "inputs": {name: each for row in stored_rows(points) for name, each in row.inputs.items()},
@@ -90,12 +168,11 @@ def stored_rows(points: list[Point]) -> list[StoredRow]:
 
 def _input_digests(point: Point, digest_of: Callable[[Path], str]) -> dict[str, str]:
     """Return the digest of each plug-in and file that a point uses, for `merge` to compare."""
-    recipe, digests = point.recipe, {}
-    if recipe.decoder_extension:
-        digests[f"decoder={recipe.decoder}"] = recipe.decoder_extension.fingerprint[:16]
-    for naming, part in zip(_NAMING_COLUMNS, recipe.parts, strict=False):
-        if part.extension:
-            digests[f"{naming}={part.name}"] = part.extension.fingerprint[:16]
+    recipe = point.recipe
+    parts = zip(_NAMING_COLUMNS, recipe.parts, strict=False)
+    plugins = {f"decoder={recipe.decoder}": recipe.decoder_extension}
+    plugins |= {f"{naming}={part.name}": part.extension for naming, part in parts}
+    digests = {name: plugin.fingerprint[:16] for name, plugin in plugins.items() if plugin}
     for column, path in _files(point):
         name = f"{column}={point.columns[column]}"
         digests[name] = digests.get(name, "") + digest_of(path)[:16]
@@ -127,8 +204,8 @@ def kept_inputs(config: Config, points: list[Point], out: Path) -> dict[Path, by
     def keep(key: str, value: Any) -> str:
         """Copy the file that a value names, if any, and return its name beside the kept config."""
         if not isinstance(value, str):
-            copies[folder / matrix_name(value)] = matrix_file(value)
-            return matrix_name(value)
+            copies[folder / load.matrix_name(value)] = load.matrix_file(value)
+            return load.matrix_name(value)
         source = config.folder / (name := user_path(value))
         if source not in used and not (plain_name(key) == "overlay" and source.is_file()):
             return value
@@ -142,14 +219,12 @@ def kept_inputs(config: Config, points: list[Point], out: Path) -> dict[Path, by
             notes.append(f"# Too large to keep here, so copy it in: {toml_value(name.as_posix())}")
         return name.as_posix()
 
-    tables = with_paths_replaced(config.tables | {"seed": config.seed}, keep)
+    tables = load.with_paths_replaced(config.tables | {"seed": config.seed}, keep)
     for code in as_list(tables["codes"]):
         if code.get(MATRIX) and folder / code[MATRIX] in copies:
             code["file"] = code.pop(MATRIX)
     copies[folder / "config.toml"] = "\n".join([*notes, toml_text(tables), ""]).encode()
     # A run from these very files, which the user may have edited, leaves them as they are.
-    return {
-        path: content
-        for path, content in copies.items()
-        if not (is_users_file(path) and path.resolve() == sources.get(path, out).resolve())
-    }
+    own = [path for path, source in sources.items() if path.resolve() == source.resolve()]
+    edited = list(filter(output_files.is_users_file, own))
+    return {path: content for path, content in copies.items() if path not in edited}

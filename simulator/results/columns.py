@@ -215,9 +215,9 @@ def find_column(name: object, columns: Iterable[str]) -> str:
     return short[0] if len(short) == 1 else match_name(name, known, "column")
 
 
-def axis_name(column: str, table: pd.DataFrame) -> str:
+def axis_name(column: str, table: pd.DataFrame | None = None) -> str:
     """Return the label of an axis that shows `column`, in the unit and metric of the table."""
-    key = short_name(column)
+    key, table = short_name(column), pd.DataFrame() if table is None else table
     kinds, metrics, units = (
         [*filter(None, texts(table, name).unique())] for name in ("workload.kind", "metric", "unit")
     )
@@ -236,7 +236,7 @@ def measure_name(column: str) -> str:
     >>> measure_name("bler"), measure_name("uber")
     ('word error rate', 'UBER')
     """
-    name = re.split(r" \(|,", axis_name(column, pd.DataFrame()))[0]
+    name = re.split(r" \(|,", axis_name(column))[0]
     return "UBER" if column == "uber" else name[0].lower() + name[1:]
 
 

@@ -132,7 +132,7 @@ def test_the_returned_table_compares_as_its_folder_does(tmp_path, no_figures):
     assert ranking.answer == compare(tmp_path).answer
     assert ranking.value.tolist() == table.value.tolist()
     assert "word error rate 0.01" in (tmp_path / "report" / "compare.tex").read_text()
-    with pytest.raises(ValueError, match=r"solved for word error rate 0\.01"):
+    with pytest.raises(ValueError, match="answers only for its own target"):
         compare(table, "bler=0.1")
 
 
@@ -161,10 +161,10 @@ def test_the_command_prints_the_answer_and_writes_its_folder(cli):
         (NOISE | {"sigma": 0.1}, "sigma", "bler=0.1", "channel.sigma needs two values"),
         (NOISE, "model", "bler=0.1", "is not a number"),
         ([NOISE, {"model": "translocation", "count": 1}], "sigma", 0.1, "gives sigma no range"),
-        (NOISE | {"read_voltages": [0, 3]}, "read_voltages", 0.1, r"besides 0 \(perfect\)"),
+        (NOISE | {"read_voltages": [0, 3]}, "read_voltages", 0.1, r"besides 0 \(perfect read\)"),
         (NOISE, "sigma", "bleer=0.1", "Did you mean 'bler'"),
         (NOISE, "sigma", "words=100", "unknown column 'words'"),
-        (NOISE, "sigma", "bler=2", "is not a rate"),
+        (NOISE, "sigma", "bler=2", "between 0 and 1"),
         (NOISE, "sigma", "writes_per_erase=2", "no point has a value of writes_per_erase"),
     ],
 )

@@ -39,6 +39,8 @@ def _beta_quantile(a: float, b: float, below: float) -> float:
     found = float(betaincinv(a, b, below))
     if abs(betainc(a, b, found) - below) < 1e-6:
         return found
+    if betainc(a, b, math.exp(-745)) >= below:  # as for a small fraction of an error
+        return 0.0
     from scipy.optimize import bisect  # slow to import, and seldom needed
 
     return math.exp(bisect(lambda log: betainc(a, b, math.exp(log)) - below, -745, 0))

@@ -194,10 +194,10 @@ def timeline_charts(run: SavedRun) -> Iterator[Chart]:
         row = alike[alike["code"] == alike["code"].iloc[0]][-1:]
         own = moments[moments["point"] == row["point"].iloc[0]].dropna(axis="columns", how="all")
         if "cells" in own:
-            yield _timeline(own, row)
+            yield _timeline(own, row, len(rows), run.results["workload.kind"].count())
 
 
-def _timeline(moments: pd.DataFrame, row: pd.DataFrame) -> Chart:
+def _timeline(moments: pd.DataFrame, row: pd.DataFrame, followed: int, on_flash: int) -> Chart:
     hours = moments["hours"]
     unit = next((name for name, per_hour in _UNITS.items() if hours.max() * per_hour >= 1), "ms")
     moments = moments.assign(time=hours * _UNITS[unit])
@@ -216,6 +216,8 @@ def _timeline(moments: pd.DataFrame, row: pd.DataFrame) -> Chart:
     is_fixed = row.iloc[0].get("programming") == "fixed"
     band = f"{1 - 2 * TAIL_SHARE:.1%} of its cells" if is_fixed else "its range in a median word"
     notes = [(f"a rank's mean, and {band}", _BAND), (f"from {seen}", GREY)]
+    if followed < on_flash:
+        notes.append((f"timeline.csv has {followed} of the {on_flash} points", GREY))
     heading = titled(f"One block over time: {row['code'].iloc[0]}", row)
     return Chart("timeline", panels, heading, notes, stacked=True, heights=(3.2, 1.6, 1.0))
 

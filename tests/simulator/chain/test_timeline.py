@@ -102,6 +102,8 @@ def test_a_long_sweep_watches_each_codes_last_point_and_leaves_no_stale_table(tm
     _, moments = watched(tmp_path, config(GROUPING | {"d": [3, 4]}, channel, {}, words=1))
     table = pd.read_csv(tmp_path / "results.csv").loc[moments.point.unique()]
     assert table[["d", "channel.pe_cycles"]].to_numpy().tolist() == [[3, 5000], [4, 5000]]
+    (chart,) = timeline_charts(read_run(tmp_path))
+    assert "timeline.csv has 2 of the 10 points" in dict(chart.notes)
     run(config(GROUPING, {"model": "gaussian", "sigma": 0.1}, words=1), out=tmp_path, workers=1)
     assert not (tmp_path / "timeline.csv").exists()
 

@@ -29,6 +29,11 @@ def test_clopper_pearson_holds_where_scipys_inverse_fails(errors, words):
     assert clopper_pearson(errors, words) == pytest.approx(tuple(poisson), rel=1e-5, abs=0)
 
 
+@pytest.mark.parametrize("errors", [1e-3, 1e-9, 1e-200])
+def test_a_tiny_fraction_of_an_error_has_the_interval_of_none(errors):
+    assert clopper_pearson(errors, 100) == pytest.approx((0, 1 - 0.025**0.01), rel=1e-3)
+
+
 def reread_tally(rng, rate, blocks):
     """Blocks of 50 words, 10 of them hot; all reads of a word end alike."""
     reads = rng.poisson([40] * 10 + [2] * 40, (blocks, 50))

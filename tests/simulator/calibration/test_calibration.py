@@ -199,7 +199,8 @@ def test_the_highest_rank_may_be_missing_if_the_ranks_are_stated(tmp_path):
 
 @pytest.mark.parametrize("by_state", [True, False])
 def test_constants_are_recovered_from_histograms(tmp_path, no_figures, by_state):
-    truth = {"erase_sd": 0.25, "leak_mean": 6e-4, "low_tail": 0.08, "program_sd": 0.04}
+    # A tail of 0.08 is too short for this sample to tell it from more telegraph noise.
+    truth = {"erase_sd": 0.25, "leak_mean": 6e-4, "low_tail": 0.14, "program_sd": 0.04}
     # Only a point's first batches fill the histograms, so one large block gives the sample.
     channel = flash(pe_cycles=3000, cells_per_wordline=2**15, **truth)
     tables = config(uncoded(256, 64), channel, {"hours": [0, 8766]}, words=8000, errors=10**9)

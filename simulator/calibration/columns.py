@@ -45,6 +45,7 @@ _REPEAT = (
 _RUN_PREFIX = re.compile(r"^(channel|workload)\.(?=(pe_cycles|hours|reads|celsius)$)", re.I)
 READS = dict.fromkeys(("optimal", "optimum", "opt", "best", "tracking"), "optimal")
 READS |= dict.fromkeys(("", "default", "def", "fixed", "nominal"), "default")
+_PAGES = {"lsb": 1, "lower": 1, "csb": 2, "middle": 2, "msb": 2, "upper": 2, "top": 4, "tsb": 4}
 _SHORT_PAGES = {"lp": "lower", "mp": "middle", "up": "upper", "xp": "extra", "tp": "top"}
 
 
@@ -151,11 +152,10 @@ class LabTable(Table):
         """Return each row's page, from 1, in a wordline of at least `bits` pages."""
         used = self._names_in("page")
         has_middle, has_top = used & {"csb", "middle"}, used & {"top", "tsb"}
-        known = {"": np.nan, "lsb": 1, "lower": 1, "csb": 2, "middle": 2, "top": 4, "tsb": 4}
         # Extra follows upper, which is otherwise the last page below any top.
-        has_third = has_middle or ("extra" not in used and (has_top or bits > 2))
-        known["upper"], known["extra"] = (3, 4) if has_third else (2, 3)
-        known["msb"] = max(known["upper"], 0 if has_top or "extra" in used else bits)
+        upper = 3 if has_middle or ("extra" not in used and (has_top or bits > 2)) else 2
+        msb = upper if has_top or "extra" in used else max(upper, bits)
+        known = _PAGES | {"": np.nan, "upper": upper, "msb": msb, "extra": upper + 1}
         fix = "Number a wordline's pages from 1 to at most 4, in the order of the Gray map; or "
         fix += "write LSB, CSB and MSB; or lower, middle, upper and top."
         return self.meanings("page", known, range(1, MAX_RANKS.bit_length()), fix)
@@ -239,12 +239,14 @@ def read_columns(path: Path, given: Mapping[str, str]) -> LabTable:
     if len(source.cells) > MAX_ROWS:
         raise InputError(f"{path} has over {MAX_ROWS:,} rows, the limit. Merge the repeats.")
     cells, headings = source.cells, source.headings
-    # Values such as Default and Best give a lab's column away, even under the heading Read Level.
+    # Values such as Default and Best, or LSB and MSB, give a lab's column away under any heading.
     # In a run's results they do not: there, `programming` is fixed.
     unclear = [name for name in headings if name == "level" or name not in COLUMNS]
     for name in () if "decoder_reads" in cells else unclear:
-        if "read" not in cells and {""} < {"", *map(_bare_name, set(cells[name]))} <= {*READS}:
-            cells, headings["read"] = cells.rename(columns={name: "read"}), headings.pop(name)
+        words = cells[name][cells[name] != ""].head(1000).map(_bare_name)
+        for ours, usual in (("read", READS), ("page", _PAGES)):
+            if ours not in cells and words.isin(usual).mean() > 0.5:  # The rest are mistyped.
+                cells, headings[ours] = cells.rename(columns={name: ours}), headings.pop(name)
     units = {name: _meaning(heading, names)[1] for name, heading in headings.items()}
     table = LabTable(path, cells, headings, [], source.separator, units)
     spellings = {form for heading in headings.values() for form in _spellings(heading)}

@@ -107,10 +107,9 @@ def fit_device(
         findings[name] = Finding(Verdict.FITTED, float(f"{sd:.3g}"), evidence)
         rough[name] = f"is uncertain, which no interval shows ({evidence}: run both ends)"
     if spreads and blocks < _ENOUGH_BLOCKS:
-        within = ", ".join(f"{k} {v.low:.2g} to {v.high:.2g}" for k, v in spreads.items())
         problems.append(
-            f"{blocks} blocks fix the spread between blocks only roughly: {within}. The worst "
-            f"blocks decide a low error rate: run both ends, or measure {_ENOUGH_BLOCKS} blocks."
+            f"{blocks} blocks fix the spread between blocks only roughly. The worst blocks decide "
+            f"a low error rate: run both ends of its interval, or measure {_ENOUGH_BLOCKS} blocks."
         )
 
     moved = {name: each.value for name, each in findings.items() if each.evidence}

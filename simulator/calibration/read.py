@@ -22,7 +22,7 @@ from rankflash.simulator.calibration.measurements import (
     histogram_of,
     with_defaults,
 )
-from rankflash.support.inputs.errors import InputError, either, error_context, require_divides
+from rankflash.support.inputs.errors import InputError, either, error_context, plain_name
 from rankflash.support.inputs.table import read_table
 
 MAX_CONDITIONS = 500
@@ -33,8 +33,7 @@ _KINDS = {
     ("count",): (["level", "rank", "state", "levels"], ["width"]),
     ("mean", "sd"): (["rank", "state", "levels"], []),
     (RATE,): (["n", "r"], ["words"]),
-    (RBER,): (["read", "valley", "page", "wordline", "levels"], ["bits"]),
-    ("failed_bits",): (["read", "valley", "page", "wordline", "levels"], ["bits"]),
+    (RBER, "failed_bits"): (["read", "valley", "page", "wordline", "levels"], ["bits"]),
 }
 
 # The values that a run may have, besides none; and those that its error rates need as well.
@@ -64,7 +63,7 @@ def read_measurements(
     present = set(table.cells) - (set() if "level" in table else {"count"})
     kind = next((kind for kind in _KINDS if present.intersection(kind)), ())
     has_value = table.cells.reindex(columns=kind, fill_value="").ne("").any(axis=1)
-    if not has_value.any() or (kind == ("failed_bits",) and "bits" not in table):
+    if not has_value.any():
         raise table.refusal(
             "has nothing to fit. It needs values under rber; or failed_bits and bits; or level and "
             f"count; or state, mean and sd; or {RATE}."
@@ -92,7 +91,8 @@ class _Reader:
         self.notes = table.notes([*STRESSES, *settings], used := [*kind, *_KINDS[kind][1]])
         self.histograms: list[Histogram] = []
         rows = pd.DataFrame({"line": table.cells.index, "experiment": table.text("experiment")})
-        rows["block"] = table.cells.groupby(table.block_columns or (lambda _: 0)).ngroup()
+        labels = [table.converted(name, plain_name) for name in table.block_columns]
+        rows["block"] = rows.groupby(labels or (lambda _: 0)).ngroup()
         for name in (*STRESSES, *settings, *used):
             if COLUMNS[name].kind is not str:
                 rows[name] = table.values(name, name in ("level", "rank") and name in table)
@@ -111,10 +111,9 @@ class _Reader:
         rows["r"] = rows["r"].fillna((rows["n"] // usual.m).clip(lower=1)).fillna(usual.r)
         rows["n"] = rows["n"].fillna(usual.m * rows["r"])
         for line, n, r in rows[["n", "r"]].drop_duplicates().astype(int).itertuples():
-            with error_context(f"{self._table.path}, line {line}"):
-                require_divides("r", r, "n", n)
-                if not 2 <= n // r <= MAX_RANKS:
-                    raise InputError(f"n / r = {n // r} ranks is not 2 to {MAX_RANKS}. Correct it.")
+            if n % r or not 2 <= n // r <= MAX_RANKS:
+                problem = f"n = {n} and r = {r} do not make 2 to {MAX_RANKS} whole ranks."
+                raise self._table.error(line, f"{problem} Correct one.")
         self._note_empty("n", "4 ranks are")
         self._note_empty("r", "n / 4, or else 64, is")
         pairs = rows["words"] * rows["n"] / 2  # sorting misreads cells in pairs
@@ -130,10 +129,9 @@ class _Reader:
         if m.bit_count() != 1:
             raise InputError(f"cells of {m} levels hold no whole bits. Give rber 2, 4, 8 or 16.")
         rows["page"] = table.pages(m.bit_length() - 1).where(rows["valley"].isna())
-        if RBER not in table:
-            rows[RBER] = rows["failed_bits"] / table.values("bits", required=True)
-            if rows[RBER].max() > 1:
-                raise table.error(rows[RBER].idxmax(), "more bits failed than were read. Mend it.")
+        rows[RBER] = rows[RBER].fillna(rows["failed_bits"] / rows["bits"])
+        if not (is_rate := rows[RBER] <= 1).all():
+            raise table.error(is_rate.idxmin(), "failed_bits needs as many bits read, under bits.")
         self._note_empty("read", "default voltages are")
         return self._rates(rows.assign(m=m), RBER, rows["bits"])
 

@@ -1,7 +1,7 @@
 """The report on a fit: its residuals as a table, as text, as warnings and as a figure."""
 
-import textwrap
 from pathlib import Path
+from textwrap import shorten, wrap
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,6 @@ _COLUMNS = [
 ]
 _POOR_RATIO = {RATE: 2.0, RBER: 2.0, SHARE: 3.0, "sd": 1.2}
 _LEAST_ERRORS = 20  # fewer simulated ones check nothing
-_MOST_SHOWN = 160  # of the characters of a table
 
 _LABELS = {"pe_cycles": "{:,} cycles", "hours": "{:,g} h", "reads": "{:,} reads", "read": "{}"}
 _LABELS |= {"celsius": "{:g} C", "m": "{} ranks", "r": "r = {}"} | {k: k + " {:g}" for k in PLACES}
@@ -80,17 +79,14 @@ def report_text(fit: Fit, rows: pd.DataFrame, files: list[str]) -> str:
     sections = {"Notes": list(fit.notes)}
     for verdict in Verdict:
         own = {name: each for name, each in fit.findings.items() if each.verdict is verdict}
-        moved = [f"{k} = {_shown(v.value)} ({v.evidence})" for k, v in own.items() if v.evidence]
+        shown = {k: shorten(toml_value(v.value), 160) for k, v in own.items() if v.evidence}
+        moved = [f"{name} = {value} ({own[name].evidence})" for name, value in shown.items()]
         title = verdict.capitalize() + " (assumed)" * (verdict is not Verdict.FITTED)
-        sections[title] = moved or textwrap.wrap(", ".join(own), 96)
+        sections[title] = moved or wrap(", ".join(own), 96)
     ranges = [f"{name} {low:g} to {high:g}" for name, (low, high) in fit.file.fitted_range.items()]
     sections["Residuals"] = summary(rows)
     sections |= {"Fitted range; a run outside it warns": [", ".join(ranges)], "Wrote": files}
     return "\n".join("\n  ".join([f"{title}:", *own]) for title, own in sections.items() if own)
-
-
-def _shown(value: Any) -> str:
-    return textwrap.shorten(toml_value(value), _MOST_SHOWN, placeholder=" ...]")
 
 
 def summary(rows: pd.DataFrame) -> list[str]:

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -43,8 +44,8 @@ def either(choices: Iterable[object]) -> str:
 
 
 def plain_name(name: object) -> str:
-    """Return a name without its case, outer spaces, or choice of separator."""
-    return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
+    """Return a name without its case, width, outer spaces, or choice of separator."""
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", str(name)).strip().casefold())
 
 
 def match_name(name: object, known: Iterable[str], kind: str) -> str:

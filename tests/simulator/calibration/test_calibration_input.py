@@ -63,13 +63,14 @@ def test_a_remark_under_the_table_is_left_out_with_a_note(tmp_path):
         ),
         ("valley,rber\n0,0.01", "line 2: valley = '0'"),
         ("page,rber\n17,0.01", "line 2: page = '17'"),
+        ("hours,Read Level,rber\n1,Best,0.1\n2,Best,0.2\n3,Bset,0.3", "line 4: read = 'Bset'"),
         ("read,rber\nsoft,0.01", "Write optimal or default"),
         ("state,mean\nQ,1", "line 2: state = 'Q' is not known"),
         ("state,mean\n11,1\n10,2\n00,3\n01,4", "bits of a Gray map"),
         ("level,count\n1,0.2\n2,0.5\n3,0.3", "not a share"),
         (RATES + "".join(f"{k},1,0.1\n" for k in range(MAX_CONDITIONS)), "the limit is 500"),
-        ("n,r,cell_error_rate\n10,3,0.1", "line 2: r = 3 does not divide"),
-        ("n,r,cell_error_rate\n64,1,0.1", "line 2: n / r = 64 ranks"),
+        ("n,r,cell_error_rate\n10,3,0.1", "line 2: n = 10 and r = 3 do not make"),
+        ("n,r,cell_error_rate\n64,1,0.1", "line 2: n = 64 and r = 1 do not make 2 to 16"),
         ("pe_cycles,hours\n1,2", "nothing to fit"),
         (LEVELS + "100,1,3.3,0", "line 3: sd = 0 is not allowed"),
         (LEVELS + "100,,3.3,0.1", "line 3: rank is empty"),
@@ -77,7 +78,8 @@ def test_a_remark_under_the_table_is_left_out_with_a_note(tmp_path):
         (LEVELS + "100,1,4.5,0.1", "does not fall as the rank rises"),
         (LEVELS.replace("3.9", "390"), "gives no scale"),
         (FROM_ONE, "Renumber them from 0, the highest level, or give --ranks"),
-        ("Fail Bits,Bits Read\n9,8", "line 2: more bits failed"),
+        ("Fail Bits,Bits Read\n9,8", "line 2: failed_bits needs as many bits read"),
+        ("rber,Fail Bits\n0.1,9\n,9", "line 3: failed_bits needs"),
         ("Offset,rber\n0,0.01\n-5,0.002", "'Offset' splits rows"),
         ("level,count\n1,5\n2,900\n3,-400", "line 4: count is far below 0"),
         ("level,count,width\n1,5,3\n2,900,3\n3,4,3", "overlaps the next"),
@@ -249,6 +251,13 @@ def test_a_testers_export_gives_the_rates_that_pandas_finds_in_it(repository):
     assert np.allclose(data.rows[["value", "events", "page"]], expected, rtol=1e-12, atol=0)
     assert (data.rows["read"] == "optimal").tolist() == (sheet["Read Level"] == "Best").tolist()
     assert "Told blocks apart by Die, Block." in data.notes and data.rows["block"].nunique() == 6
+
+
+def test_a_column_of_pages_needs_no_heading_and_a_block_has_one_name_in_any_case(tmp_path):
+    rows = "Die,Bit,rber\nW1,MSB,0.01\nw1,MSB,0.02\nW\uff11,MSB,0.02\nW2,MSB,0.02"
+    (tmp_path / "data.csv").write_text(rows, encoding="utf-8")
+    rows = read_measurements(tmp_path / "data.csv").rows
+    assert (rows["page"].tolist(), rows["block"].tolist()) == ([2] * 4, [0, 0, 0, 1])
 
 
 def test_groups_are_averaged_once_the_user_says_so(tmp_path):

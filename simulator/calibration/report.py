@@ -51,7 +51,7 @@ _KEY: dict[str, Style] = {
     "measured": {"marker": "o", "linestyle": "none", "markerfacecolor": "none"},
     "simulated": {"marker": "+", "linestyle": "none"},
 }
-_DOTS = _KEY["measured"] | {"markersize": 2.5, "alpha": 0.6}
+_DOTS = _KEY["measured"] | {"markersize": 2.5, "alpha": 0.4}
 
 
 def residual_table(rows: pd.DataFrame) -> pd.DataFrame:

@@ -17,7 +17,9 @@ SCALE = 1e150
 """Rates are stored times this, so that their squares fit a float from 1 down to the floor."""
 
 FEW_REPEATS = 8
-"""Fewer repeats than this, or fewer that matter, say too little about their own spread."""
+"""Fewer repeats than this say too little about their own spread."""
+FEW_EFFECTIVE = 4
+"""With an effective number under this, one or two repeats carry the whole estimate."""
 COLLAPSED_COALESCENCE = 0.9
 STALLED_MIXING = 0.05
 WIDENING = 100
@@ -196,7 +198,9 @@ def _from_repeats(tally: Tally) -> Estimate:
     factor = math.exp(student(repeats) * math.sqrt(variance / repeats))
     symptoms = {
         "too few repeats": repeats < FEW_REPEATS,
-        "the repeats disagree": effective < FEW_REPEATS <= repeats and not resolution,
+        "the repeats disagree": effective < FEW_EFFECTIVE
+        and repeats >= FEW_REPEATS
+        and not resolution,
         "the samples collapsed": coalescence >= COLLAPSED_COALESCENCE,
         "the moves stalled": tally["renewal_sum"] < STALLED_MIXING * total,
     }

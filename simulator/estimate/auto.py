@@ -22,7 +22,7 @@ RARE_EVENT_NANOSECONDS = 10**10
 """Roughly the time of a rare-event point."""
 RARE_EVENT_WORDS = (409_600, 10**7)
 """But it takes at least and at most as long as counting this many words."""
-LONG_WORDS = 100_000
+LONG_WORDS = 20_000
 """For long words, whose sampler decodes about as many, and mostly in full."""
 QUICK_NANOSECONDS = 320
 """With words whose cells take no longer than this, a rare-event point takes under a second."""
@@ -97,8 +97,8 @@ class Auto(Estimator):
     @cached_property
     def _prefers_counting(self) -> bool:
         """Whether a trial, which is the same for every seed, finds counting the cheaper."""
-        if self._rare and (waterfall := self._rare.waterfall):
-            return waterfall.pilot.rate * self._rare_words >= MIN_ERRORS
+        if self._rare and (long_words := self._rare.long_words):
+            return long_words.wall.rough_rate * self._rare_words >= MIN_ERRORS
         simulation, stream, tally = self.simulation, Stream("auto pilot"), Tally()
         unit_words = simulation.medium.unit_words * simulation.code.codewords_per_word
         while tally["errors"] < TRIAL_ERRORS and (left := self._trial_words - tally["words"]) > 0:

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 
 from rankflash.simulator.counts.intervals import BLOCKS_DIFFER, FEW_FAILING_UNITS
-from rankflash.simulator.counts.rare_evidence import Estimate, batches_of
+from rankflash.simulator.counts.rare_evidence import FEW_REPEATS, Estimate, batches_of
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.counts.word_error_rate import computed_in, word_error_rate
 from rankflash.support.inputs.keys import PositiveCount
@@ -16,7 +16,7 @@ MIN_REPEATS = 20
 MIN_ERRORS = 100
 """Before these, `precision` ends no point: a small sample may look precise by luck."""
 ROUGH_PRECISION = 0.8
-"""From here on, half of those repeats will do."""
+"""From here on, `FEW_REPEATS` will do."""
 MAX_REPEATS = 200
 """The batches after which a rare-event point gives up on the default precision."""
 
@@ -81,7 +81,7 @@ class PreciseStop(Stop):
         if not (bler := (batches or is_chosen) and word_error_rate(tally)):
             return super().shares(tally)
         if batches:
-            least = MIN_REPEATS / 2 if self.precision >= ROUGH_PRECISION else MIN_REPEATS
+            least = FEW_REPEATS if self.precision >= ROUGH_PRECISION else MIN_REPEATS
             enough = tally["repeats"] / least if tally["repeats"] else 1
             most = MAX_REPEATS * max(1, (DEFAULT_PRECISION / self.precision) ** 2)
             shares = {"precision": min(enough, self._share_of_precision(bler))}

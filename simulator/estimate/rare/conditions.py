@@ -1,7 +1,6 @@
-"""Long words as independent cells, drawn from the level distributions, and how to tilt those.
+"""Long words as independent cells, drawn from the level distributions.
 
-A cell's cost says how far its level works against the decoder. Tilting multiplies the chance of
-each level by exp(theta * cost), which makes many cells a little worse, as a long word's failure is.
+A cell's cost says how far its level works against the decoder.
 """
 
 from collections.abc import Callable
@@ -19,11 +18,11 @@ from rankflash.codes.binary.mapped_code import MappedCode
 from rankflash.simulator.chain.simulation import Simulation
 from rankflash.simulator.counts.read_words import Counts, ReadWords
 from rankflash.simulator.estimate.analytic.dependence import factor_variance
-from rankflash.simulator.estimate.rare.noise import Playback, TemperedNoise
+from rankflash.simulator.estimate.rare.noise import Playback
 from rankflash.simulator.estimate.rare.sampler import take
 from rankflash.simulator.estimate.rare.strata import replay
 from rankflash.support.numeric.arrays import Floats, Ints
-from rankflash.support.numeric.jit import kernel
+from rankflash.support.numeric.jit import inlined, kernel
 from rankflash.support.random.stream import Stream
 
 FINENESS = 0.5
@@ -56,7 +55,7 @@ class Words(NamedTuple):
     levels: Floats
     bins: Ints
     noise: Floats
-    """All its other variates."""
+    """Normals that stand for all its other variates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,33 +109,19 @@ class Conditions:
         self.classes = np.array([each.wordline_class for each in self.each])
         self._codewords = np.array([each.codeword for each in self.each])
         bins = max(each.cuts.size for each in self.each) + 1
-        self._masses, self._costs = np.zeros((2, len(self.each), code.m, bins))
-        for masses, costs, each in zip(self._masses, self._costs, self.each, strict=True):
+        self.masses, self.costs = np.zeros((2, len(self.each), code.m, bins))
+        """A cell's chances and costs, as [condition, rank, bin]."""
+        for masses, costs, each in zip(self.masses, self.costs, self.each, strict=True):
             masses[:, : each.cuts.size + 1] = simulation.medium.shares[:, None] * each.masses
             costs[:, : each.cuts.size + 1] = each.costs
 
-    def moments(self, thetas: Doubles) -> Doubles:
-        """Return three rows: the log normaliser, mean and variance of a word's cost, as tilted."""
-        return self.code.n * _moments(self._masses, self._costs, thetas)
-
-    def thetas_for(self, cost: float) -> Doubles:
-        """Return the tilts that raise the mean cost of a word to `cost`; 0 if it is higher."""
-        thetas = np.zeros(len(self.each))
-        for _ in range(100):  # Newton's method on the logarithm, which is nearly straight
-            _, means, variances = np.maximum(self.moments(thetas), 1e-300)
-            steps = (np.log(cost / means) * means / variances).clip(-1, 1)
-            thetas, before = np.maximum(thetas + steps, 0), thetas
-            if np.abs(thetas - before).max() < 1e-3:
-                break
-        return thetas
-
     @cached_property
-    def other_noise(self) -> TemperedNoise:
-        """The distribution of all that a word draws besides its levels."""
+    def _noise_slots(self) -> int:
+        """How many variates a cell draws besides its level."""
         drawn, (ranks, tokens) = Playback(), self.code.draw(Stream("draws"), 1)
         levels, empty = -ranks.astype(np.float32), np.empty((0, 1, 0), np.float32)
         self.read(Words(np.zeros(1, np.int64), ranks, tokens, levels, ranks, empty), drawn)
-        return TemperedNoise(np.zeros(drawn.slots, np.bool_), drawn.flag_shares, self.code.n)
+        return drawn.slots
 
     def draw(
         self,
@@ -150,8 +135,8 @@ class Conditions:
         levels, bins = np.empty(ranks.shape, np.float32), np.empty(ranks.shape, np.int16)
         for row, number in enumerate(which.tolist()):
             bits = stream.bits(self.code.n)
-            draw_levels(table_of(number), ranks[row], bits, levels[row], bins[row])
-        noise = self.other_noise.draw(stream, len(which), 1.0)
+            _draw_levels(table_of(number), ranks[row], bits, levels[row], bins[row])
+        noise = stream.normal((self._noise_slots, *ranks.shape))
         return Words(which, ranks, tokens, levels, bins, noise)
 
     def read(self, words: Words, drawn: Playback | None = None) -> ReadWords:
@@ -160,7 +145,8 @@ class Conditions:
         drawn = drawn or Playback(words.noise)
         if scale := self._read_noise:
             received = np.stack([with_read_noise(scale, words.levels, drawn) for _ in ladder])
-        return replay(self.simulation, ladder, received, words.ranks, words.tokens, drawn)
+        # A word is lost if all tries fail. The last is the likeliest to spare the others.
+        return replay(self.simulation, ladder[::-1], received, words.ranks, words.tokens, drawn)
 
     def failing(self, words: Words) -> Counts:
         """Return the rows of the words that lose the codeword of their condition."""
@@ -172,13 +158,14 @@ class Conditions:
             failed[rows] = verdicts[range(rows.size), self._codewords[own.which]] != 0
         return np.flatnonzero(failed)
 
-    def model_error(self, number: int, theta: float) -> float:
+    def model_error(self, number: int, exponents: Doubles) -> float:
         """Return how far the logarithm of the rate may be off, where this tilt makes words fail.
 
         The causes are the grid of the level distributions, and what cells share on flash.
         """
         medium, code, own = self.simulation.medium, self.code, self.each[number]
-        history, factors = self._groups[own.wordline_class].history, np.exp(theta * own.costs)
+        history = self._groups[own.wordline_class].history
+        factors = np.exp(exponents[:, : own.cuts.size + 1])
         if not (history and medium.device):
             return 0.0
         coarse, fine = (
@@ -265,22 +252,6 @@ def _quantiles(levels: LevelDistributions, shares: Doubles) -> Doubles:
 
 
 @kernel
-def _moments(masses: Doubles, costs: Doubles, thetas: Doubles) -> Doubles:
-    found = np.empty((3, thetas.size))
-    for number, theta in enumerate(thetas):
-        total = first = second = 0.0
-        for mass, cost in zip(masses[number].ravel(), costs[number].ravel()):  # noqa: B905
-            if mass:
-                tilted = mass * np.exp(min(theta * cost, 600))
-                total += tilted
-                first += tilted * cost
-                second += tilted * cost**2
-        mean = first / total
-        found[:, number] = np.log(total), mean, max(second / total - mean**2, 0)
-    return found
-
-
-@kernel
 def _cumulate(masses: Doubles, bins: Ints, factors: Doubles) -> tuple[Doubles, Ints]:
     below = np.zeros((len(masses), bins.size + 1))
     guide = np.empty((len(masses), 2**_GUIDE_BITS), np.int16)
@@ -297,18 +268,21 @@ def _cumulate(masses: Doubles, bins: Ints, factors: Doubles) -> tuple[Doubles, I
     return below, guide
 
 
+@inlined
+def draw_level(table: LevelTable, rank: np.uint16, bits: np.uint32) -> tuple[float, int]:
+    """Return the level and the bin of a cell of this `rank`, from random `bits`."""
+    one = np.uint64(1)  # unsigned indices spare the check for negative ones
+    chance, edge = (bits + 0.5) / 2**32, np.uint64(table.guide[rank, bits >> (32 - _GUIDE_BITS)])
+    while table.below[rank, edge + one] <= chance:
+        edge += one
+    low, high = table.below[rank, edge], table.below[rank, edge + one]
+    width = table.edges[edge + one] - table.edges[edge]
+    return table.edges[edge] + width * (chance - low) / (high - low), table.bins[edge]
+
+
 @kernel
-def draw_levels(
+def _draw_levels(
     table: LevelTable, ranks: Ints, bits: NDArray[np.uint32], levels: Floats, bins: Ints
 ) -> None:
-    """Fill in the levels and bins of cells of these `ranks`, from random `bits` for each."""
-    one = np.uint64(1)  # unsigned indices spare the check for negative ones
     for cell in range(ranks.size):
-        row, chance = np.uint64(ranks[cell]), (bits[cell] + 0.5) / 2**32
-        edge = np.uint64(table.guide[row, bits[cell] >> (32 - _GUIDE_BITS)])
-        while table.below[row, edge + one] <= chance:
-            edge += one
-        low, high = table.below[row, edge], table.below[row, edge + one]
-        width = table.edges[edge + one] - table.edges[edge]
-        levels[cell] = table.edges[edge] + width * (chance - low) / (high - low)
-        bins[cell] = table.bins[edge]
+        levels[cell], bins[cell] = draw_level(table, np.uint16(ranks[cell]), bits[cell])

@@ -5,6 +5,7 @@ them survives only small blind moves, but it survives these.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class Zones:
         return (size, size) if self.decisive else (min(1.0, 2 * size), size / 2)
 
 
+@lru_cache(16)
 def zones_of(stratum: Stratum) -> Zones:
     """Return the zones between the thresholds of the last read, or else around sampled levels."""
     low = np.full((stratum.class_weights.size, stratum.code.m), -np.inf, np.float32)

@@ -6,54 +6,45 @@ as the channel does, and to the waterfall if not. So each is counted once.
 
 import math
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr, softmax
 
-from rankflash.channels.distributions import Doubles
 from rankflash.codes.binary.ldpc.code import Ldpc
 from rankflash.simulator.chain.simulation import Simulation
 from rankflash.simulator.counts import rare_evidence as evidence
+from rankflash.simulator.counts.intervals import clopper_pearson
 from rankflash.simulator.counts.rare_evidence import StratumEstimate
 from rankflash.simulator.counts.tally import Tally
-from rankflash.simulator.estimate.rare.conditions import FINENESS, Block, Conditions, Words
-from rankflash.simulator.estimate.rare.floor import BATCH_TRIALS, Failures, FloorSampler
-from rankflash.simulator.estimate.rare.pilot import Tuning, first_beta_for, run_pilot
-from rankflash.simulator.estimate.rare.sampler import estimate
-from rankflash.simulator.estimate.rare.tilting import Tilt, TiltedWords
-from rankflash.support.numeric.arrays import Flags
+from rankflash.simulator.estimate.rare.conditions import FINENESS, Block, Conditions
+from rankflash.simulator.estimate.rare.floor import Floor
+from rankflash.simulator.estimate.rare.wall import Tilt, fitted_wall, probed_wall
+from rankflash.simulator.estimate.rare.waterfall import TiltedWords
 from rankflash.support.random.stream import Stream
 
 LEAST_CELLS = 1024
 LEAST_DISTANCE = 24
 """A word is long if it has these cells and this distance, so that many cells share in a failure."""
-TILTING = Tuning(0.2, probe_words=32, size=24, stage_spread=0.5, most_rounds=6, most_stages=12)
-REPEAT_CELLS = 2**17
-"""Shorter words get more particles, until those hold this many cells."""
-MOST_GROWTH = 4
-DEEPEST_RATE = 1e-40
-"""Under this rate, a waterfall's estimate tends to be too low."""
+SIZES = (12, 64)
+REPEAT_CELLS = 2**16
+"""The fewest and the most particles. Between those, they hold this many cells."""
+WORDS_PER_SQUARED_DISTANCE = 13
+"""The cost of a particle walks at random, by about a nat a move. With so many words decoded for
+the square of the wall's distance, a repeat's logarithm has a variance of about 0.7."""
+MOST_WORDS = 6000
+FARTHEST_DISTANCE = 35
+"""Beyond this, so many words are too few, and a waterfall's estimate tends to be too low."""
+DEEPEST_RATE, DEEP_MOVES = 1e-40, 48
+"""Under such a rate they would not help, and only a few moves are made."""
+MINOR_SHARE, MINOR_ONE_IN = 0.03, 4
+"""A waterfall with less of the rate runs at random, in one of so many repeats."""
 
 BLOCK_SAMPLES = (96, 96, 96, 96, 96, 448)
 """How many blocks stand for the hidden variation, in each round of fitting them to the failures."""
 SCORE_BINS = 24
 FARTHEST_SCORE = 10
-
-LISTS = ((18, 2**17), (26, 2**17))
-"""The largest sets, and the most to grow at each size: at first, and if that list falls short."""
-WIDE_LIST = (12, 2**21)
-"""The second list of a matrix without circulants, which even this cannot vouch for."""
-FLOOR_BATCHES, FLOOR_FAILURES = 64, 300
-"""A repeat has at most so many batches, and about so many failures, which take the most time."""
-PILOT_BATCHES = 12
-PILOT_ROUNDS = 2
-MINOR_SHARE = 0.03
-MINOR_EFFORT = 4
-"""A sampler with a minor share of the rate gets one part in this of its work."""
-MUCH = 0.3
-"""A list falls short if its largest, thin or unlisted sets carry this share of the rate."""
 
 
 def is_long(simulation: Simulation) -> bool:
@@ -61,112 +52,63 @@ def is_long(simulation: Simulation) -> bool:
     code = simulation.code
     is_strong = code.n >= LEAST_CELLS and code.distance >= LEAST_DISTANCE
     has_levels = simulation.medium.has_model and not simulation.erasure_law
-    return has_levels and (is_strong or _is_ldpc(simulation))
-
-
-class Waterfall:
-    """The sampler of tilted words, after its pilot."""
-
-    def __init__(self, simulation: Simulation) -> None:
-        self.conditions = conditions = _conditions_of(simulation)
-        code, tilt_at = simulation.code, lru_cache(1)(partial(Tilt.at, conditions))
-        self.start = partial(TiltedWords, conditions, tilt_at)
-        growth = min(max(1, REPEAT_CELLS // (TILTING.size * code.n)), MOST_GROWTH)
-        self.pilot = run_pilot(self.start, replace(TILTING, size=TILTING.size * growth), 0)
-        tilt = tilt_at(self.pilot.schedule.first_beta)
-        leading = int(tilt.log_bounds.argmax())
-        self.model_error = conditions.model_error(leading, tilt.thetas[leading])
-        if simulation.medium.varies:  # two standard errors of the sample of blocks
-            by_block = softmax(tilt.log_bounds).reshape(-1, code.codewords_per_word).sum(axis=1)
-            self.model_error += 2 * math.sqrt(((by_block - by_block.mean()) ** 2).sum())
+    return has_levels and (is_strong or bool(_ldpc_of(simulation)))
 
 
 class LongWords:
-    """A waterfall and, if the code has one, its floor, whose pilot runs when this is made."""
+    """The samplers of a point. The pilot that finds its `wall` runs when this is made."""
 
-    def __init__(self, waterfall: Waterfall) -> None:
-        self._waterfall, self._conditions = waterfall, waterfall.conditions
-        self._pilot = waterfall.pilot
-        self._floor: FloorSampler | None = None
-        self._floor_share, self._boundary, self._falls_short = 0.0, math.inf, False
-        if _is_ldpc(self._conditions.simulation) and self._pilot.sampler:
-            for first_or_long in LISTS:
-                is_wide: bool = self._floor is not None and self._floor.is_crowded
-                listing = WIDE_LIST if is_wide else first_or_long
-                self._floor = FloorSampler(self._conditions, *listing)
-                self._falls_short = self._tune(self._floor) or is_wide
-                if not self._falls_short:
-                    break
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation, self._ldpc = simulation, _ldpc_of(simulation)
+        self.wall = wall = fitted_wall(_conditions_of(simulation))
+        self._tilt = tilt = wall.tilt
+        lanes = self._ldpc.schedule.words if self._ldpc else 1  # fewer words would take as long
+        self._size = max(SIZES[0], lanes, min(REPEAT_CELLS // simulation.code.n, SIZES[1]))
+        words = min(WORDS_PER_SQUARED_DISTANCE * wall.distance**2, MOST_WORDS)
+        self._moves = math.ceil(2 * tilt.depth + max(words / self._size, 3 * wall.distance))
+        if wall.rough_rate < DEEPEST_RATE and wall.distance > FARTHEST_DISTANCE:
+            self._moves = DEEP_MOVES
 
     def repeat(self, stream: Stream) -> Tally:
-        schedule, parts, tally = self._pilot.schedule, [], Tally()
-        one_in = MINOR_EFFORT if self._floor_share > 1 - MINOR_SHARE else 1
+        floor, parts, tally = self._floor, [], Tally()
+        floor_share = floor.share if floor else 0
+        one_in = MINOR_ONE_IN if floor_share > 1 - MINOR_SHARE else 1
         if not stream.below(one_in):
-            start = schedule.first_beta, schedule.trials, schedule.size
-            particles, error = self._waterfall.start(stream, *start), self._waterfall.model_error
-            particles.counts = self._is_waterfall if self._floor else None
-            parts.append(replace(estimate(particles, schedule, one_in), error=error))
-        if floor := self._floor:
-            effort = MINOR_EFFORT if self._floor_share < MINOR_SHARE else 1
-            part, by_kind = self._floor_part(floor, stream, self._batches // effort)
+            parts.append(self._waterfall(stream, one_in))
+        if floor:
+            part, tally = floor.repeat(stream)
             parts.append(part)
-            kinds = [(kind.a, kind.b, kind.members) for kind in floor.kinds]
-            tally = evidence.record_floor(kinds, by_kind, self._falls_short)
-        tally.add(deep_repeats=int(0 < self._pilot.rate < DEEPEST_RATE and self._floor_share < 0.5))
-        shares = [group.share for group in self._conditions.simulation.medium.groups()]
+        tally.add(deep_repeats=int(self.wall.distance > FARTHEST_DISTANCE and floor_share < 0.5))
+        shares = [group.share for group in self._simulation.medium.groups()]
         return tally + evidence.record_repeat(parts, shares)
 
-    def _is_waterfall(self, words: Words) -> Flags:
-        assert self._floor
-        return self._floor.ratios(words) < self._boundary
+    def _waterfall(self, stream: Stream, one_in: int) -> StratumEstimate:
+        conditions = self._tilt.conditions
+        particles = TiltedWords(self.wall, stream, self._size, self._moves)
+        words, factors = particles.words, np.full(particles.weights.size, float(one_in))
+        if self._floor:
+            factors *= ~self._floor.holds(words)
+        every_class = np.ones(conditions.class_count)
+        part = particles.estimate(conditions.classes[words.which], factors, every_class)
+        unseen = 0 if self._tilt.wall else clopper_pearson(0, particles.trials)[1]
+        return replace(part, resolution=unseen, error=self._model_error)
 
-    def _floor_part(
-        self, floor: FloorSampler, stream: Stream, batches: int
-    ) -> tuple[StratumEstimate, Doubles]:
-        """Return what the floor adds to a repeat, and how much of that each kind of set does."""
-        (failures, typical), trials = floor.sample(stream, batches), batches * BATCH_TRIALS
-        weights, by_part = self._weigh(failures, trials)
-        classes = self._conditions.class_count
-        rates = np.bincount(failures.classes, weights, classes).astype(np.float64)
-        # A typical trial is less wrong than one that fails, and so outweighs any unseen failure.
-        unseen = 1 / max(typical, self._boundary) / trials
-        coalescence = float(((weights / weights.sum()) ** 2).sum()) if weights.any() else 0.0
-        one_sample = np.full(classes, rates.sum() * coalescence or unseen)
-        words = trials * self._conditions.code.codewords_per_word
-        bound = 0.0 if weights.any() else 3 * unseen
-        # One heavy failure in a repeat is no collapse: it shows in the spread between repeats.
-        part = StratumEstimate(rates, one_sample, words, min(coalescence, 0.5), resolution=bound)
-        return part, by_part.sum(axis=1)
+    @cached_property
+    def _floor(self) -> Floor | None:
+        if not (self._ldpc and self._tilt.wall):
+            return None
+        pilot = TiltedWords(self.wall, Stream("waterfall pilot"), self._size, self._moves // 3)
+        return Floor(self._tilt.conditions, pilot, self.wall.rough_rate)
 
-    def _weigh(self, failures: Failures, trials: int) -> tuple[Doubles, Doubles]:
-        """Return what each failure adds to the floor, and what each part of the mixture does."""
-        ratios = failures.ratios.sum(axis=(1, 2))
-        weights = (ratios >= self._boundary) * failures.factors / ratios / trials
-        return weights, np.einsum("f,fks->ks", weights / ratios, failures.ratios)
-
-    def _tune(self, floor: FloorSampler) -> bool:
-        """Fit the mixture and the boundary, and return whether the list falls short."""
-        stream, waterfall, even = Stream("floor pilot"), self._pilot.rate, floor.chances
-        sampler, sizes = self._pilot.sampler, np.array([kind.a for kind in floor.kinds])
-        at_edge = (sizes == sizes.max()) | [kind.is_thin for kind in floor.kinds]
-        of_edge = math.inf
-        for _ in range(PILOT_ROUNDS):
-            failures = floor.sample(stream, PILOT_BATCHES)[0]
-            self._boundary = _boundary(waterfall, 1)
-            for _ in range(2):
-                by_part = self._weigh(failures, PILOT_BATCHES * BATCH_TRIALS)[1]
-                self._boundary = _boundary(waterfall, rate := float(by_part.sum()))
-            # One heavy failure may lead a round, so the edge of the list must show in each.
-            of_edge = min(of_edge, by_part[at_edge].sum() / (rate + waterfall))
-            if rate:
-                floor.chances = (2 * by_part / rate + floor.chances + even) / 4
-        enough = PILOT_BATCHES * FLOOR_FAILURES // (1 + failures.factors.size)
-        self._batches, self._floor_share = min(FLOOR_BATCHES, enough), rate / (rate + waterfall)
-        assert sampler and isinstance(sampler.particles, TiltedWords)
-        words = sampler.particles.words
-        is_unlisted = floor.end_on_small_sets(words) & self._is_waterfall(words)
-        of_unlisted = (1 - self._floor_share) * sampler.weights @ is_unlisted
-        return bool(of_edge + of_unlisted > MUCH)
+    @cached_property
+    def _model_error(self) -> float:
+        tilt, simulation = self._tilt, self._simulation
+        leading = int(tilt.log_bounds.argmax())
+        error = tilt.conditions.model_error(leading, tilt.exponents[leading])
+        if simulation.medium.varies:  # two standard errors of the sample of blocks
+            by_page = softmax(tilt.log_bounds).reshape(-1, simulation.code.codewords_per_word)
+            error += 2 * by_page.sum(axis=1).std() * math.sqrt(len(by_page))
+        return error
 
 
 def _conditions_of(simulation: Simulation) -> Conditions:
@@ -195,10 +137,8 @@ def _conditions_of(simulation: Simulation) -> Conditions:
         weights /= np.prod([each[own] for each, own in zip(chances, bins, strict=True)], axis=0)
         sampled = map(Block, bins[0].tolist(), weights.tolist(), map(tuple, scores.T.tolist()))
         conditions = Conditions(simulation, list(sampled))
-        if not wall:
-            start = partial(TiltedWords, conditions, partial(Tilt.at, conditions))
-            wall = Tilt.at(conditions, first_beta_for(start, stream, TILTING, 0)[0]).wall or 1e-9
-        log_bounds = Tilt.to_wall(conditions, wall).log_bounds
+        wall = wall or probed_wall(conditions).tilt.wall or 1e-9
+        log_bounds = Tilt(conditions, conditions.costs, wall).log_bounds
         found = softmax(log_bounds).reshape(count, -1).sum(axis=1)
         chances = [
             (3 * gaussian_filter1d(np.bincount(own, found, each.size), blur) + each) / 4
@@ -207,15 +147,6 @@ def _conditions_of(simulation: Simulation) -> Conditions:
     return conditions
 
 
-def _boundary(waterfall: float, floor: float) -> float:
-    """Return the density ratio from which failures belong to the floor, given rough rates.
-
-    A failure at the boundary has the weight 1 / boundary, which should not swamp the whole rate.
-    But particles miss failures of a floor, so the more that leads, the less is left to them.
-    """
-    total = waterfall + floor
-    return max(100, (1e-3 * waterfall / total + 1e-5) / total)
-
-
-def _is_ldpc(simulation: Simulation) -> bool:
-    return isinstance(getattr(simulation.code, "binary", None), Ldpc)
+def _ldpc_of(simulation: Simulation) -> Ldpc | None:
+    binary = getattr(simulation.code, "binary", None)
+    return binary if isinstance(binary, Ldpc) else None

@@ -1,21 +1,26 @@
-"""The trial run that fixes the schedules. It is the same for every seed, and is not counted."""
+"""The trial runs that fix the schedules of tempering. They are the same for every seed."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from rankflash.channels.distributions import Doubles
-from rankflash.simulator.counts.rare_evidence import NOTHING
-from rankflash.simulator.estimate.rare.sampler import Move, Particles, Sampler, Schedule, Stage
+from rankflash.simulator.chain.simulation import Simulation
+from rankflash.simulator.counts.rare_evidence import NOTHING, StratumEstimate
+from rankflash.simulator.estimate.rare.sampler import first_beta
+from rankflash.simulator.estimate.rare.strata import Stratum, strata_of
+from rankflash.simulator.estimate.rare.tempering import Move, Schedule, Stage, TemperedWords
 from rankflash.support.random.stream import Stream
 
-Start = Callable[[Stream, float, int, int], Particles]
-"""Takes a stream, `beta`, the trials and the most particles, and returns those that fail."""
-
-HALVINGS = 20
-BISECTIONS = 6
+START_RATE = 0.04
+"""The failure rate to start from. The lower it is, the more its failures resemble real ones."""
+PROBE_WORDS = 400
+PILOT_SIZE = 96
+STAGE_SPREAD = 0.3
+"""The deviation of the log weights that a stage adds."""
+MOST_ROUNDS = 6
+"""Of moves, in a stage."""
 SURVEY_EVERY = 8
 LEAST_HAZARD = 0.02
 ACCEPTANCE = 0.4
@@ -23,125 +28,127 @@ ACCEPTANCE = 0.4
 MIXING = 0.5
 """The share of the energy's variance that the moves of a stage are to renew."""
 
-
-@dataclass(frozen=True)
-class Tuning:
-    """What suits one kind of particles."""
-
-    start_rate: float
-    """The failure rate to start from. The lower it is, the more its failures resemble real ones."""
-    probe_words: int
-    size: int
-    """The pilot's particles."""
-    stage_spread: float
-    """The deviation of the log weights that a stage adds."""
-    most_rounds: int
-    """Of moves, in a stage."""
-    most_stages: float = math.inf
+REPEAT_VARIANCE = 0.4
+"""The relative variance of a repeat to aim for."""
+LONGEST_REPEAT = 20
+"""The most that a repeat may take to reach that, in fifths of a second."""
+SIZES = (48, 512)
+"""The fewest and the most particles."""
+LEAST_CELLS = 2**13
+"""Particles with fewer cells in all spend their time in calls, not in work."""
+MAX_VARIATES = 2**24
+MINOR_SHARE = 1 / 6
+"""A stratum with less of the error rate than this runs in fewer repeats, in proportion."""
+MOST_ONE_IN = 4
+"""But never in so few that a whole point is likely to miss it, since the pilot may be wrong."""
 
 
-@dataclass(frozen=True)
-class Pilot:
-    """A schedule, its rough estimate, and the coalescence that it ended with."""
+def schedules_of(simulation: Simulation) -> list[Schedule]:
+    """Return a schedule for each stratum, with the more work the more of the rate it has."""
+    strata = [part for whole in strata_of(simulation) for part in whole.split_by_flags()]
+    pilots = list(map(_run_pilot, strata))
+    rates = np.array([found.rates.sum() for _, found in pilots])
+    shares = rates / rates.sum() if rates.all() else np.ones(len(rates))
+    return [
+        _sized(schedule, found.coalescence, share, shares)
+        for (schedule, found), share in zip(pilots, shares, strict=True)
+    ]
 
-    schedule: Schedule
-    rate: float
-    coalescence: float = 0.0
-    sampler: Sampler | None = None
-    """As it ended, unless the failures are only counted."""
+
+def words_in_batch(simulation: Simulation, slots: int = 1) -> int:
+    """Guess how many words take a fifth of a second. Timing them would change the results."""
+    decoding = min(simulation.decoder.nanoseconds, 50_000)
+    return 200_000_000 // (simulation.code.n * (10 + 4 * slots) + decoding)
 
 
-def run_pilot(start: Start, tuning: Tuning, most_words: int) -> Pilot:
-    """Cool one sampler, and choose its stages and moves on the way.
+def _run_pilot(stratum: Stratum) -> tuple[Schedule, StratumEstimate]:
+    """Cool one sampler, and choose its stages and moves on the way. Return its estimate too."""
+    stream, words = Stream("rare-event pilot"), PROBE_WORDS
 
-    Where failures stay rare at any temperature, a probe takes up to `most_words`.
-    """
-    stream, size = Stream("rare-event pilot"), tuning.size
-    first_beta, rate = first_beta_for(start, stream, tuning, most_words)
-    is_counted = first_beta == 1 or not rate
-    schedule = Schedule(1.0, tuning.probe_words, 1)
-    if not is_counted:
-        schedule = Schedule(first_beta, math.ceil(size / rate), size)
-    particles = start(stream, schedule.first_beta, schedule.trials, schedule.size)
-    if is_counted or not particles.failures:
-        return Pilot(Schedule(1.0, tuning.probe_words, 1), is_counted * particles.first_rates.sum())
-    sampler, stages = Sampler(particles, schedule), list[Stage]()
+    def rate_at(beta: float) -> float:
+        return TemperedWords(Schedule(stratum, beta, words, 0), stream).failures / words
+
+    beta, rate = first_beta(rate_at, START_RATE)
+    # Where failures stay rare at any temperature, it takes more words to see them.
+    while rate * words < PROBE_WORDS * START_RATE and words < words_in_batch(stratum.simulation):
+        words *= 4
+        rate = rate_at(beta)
+    schedule = counting = Schedule(stratum, 1.0, PROBE_WORDS, 1)
+    if beta < 1 and rate:
+        schedule = Schedule(stratum, beta, math.ceil(PILOT_SIZE / rate), PILOT_SIZE)
+    particles = TemperedWords(schedule, stream)
+    if schedule is counting or not particles.failures:
+        return counting, particles.outcome()
+    stages, trials = _stages(particles), schedule.trials * PILOT_SIZE / particles.failures
+    return replace(schedule, trials=math.ceil(trials), stages=stages), particles.outcome()
+
+
+def _stages(particles: TemperedWords) -> tuple[Stage, ...]:
+    """Cool the particles to the real noise, and return how that was done."""
     sizes, acceptances = dict(particles.moves), dict.fromkeys(particles.side_moves, 1.0)
-    hazards = np.full_like(particles.scales, 4)
+    hazards, stages = np.full_like(particles.scales, 4), list[Stage]()
     while particles.beta < 1:
-        variance = max(sampler.energy_variance, particles.least_variance())
-        step = max(tuning.stage_spread / math.sqrt(variance), (1 - first_beta) / tuning.most_stages)
-        beta = min(1.0, particles.beta + 1.001 * step)
-        sampler.cool(beta := beta if sampler.log_rate > math.log(NOTHING) else 1.0)
+        # Near relatives show less variance than the energies have.
+        least = particles.stratum.noise.energy_variance(particles.beta)
+        step = STAGE_SPREAD / math.sqrt(max(particles.energy_variance, least))
+        beta = min(1.0, particles.beta + 1.001 * step) if particles.rate > NOTHING else 1.0
+        particles.cool(beta)
         moves: list[Move] = []
         if beta < 1:
             if len(stages) % SURVEY_EVERY == 0 and hazards.size > 1:
-                _survey(sampler, hazards)
+                _survey(particles, hazards)
             for name, accepted in acceptances.items():
                 if len(stages) % (2 if accepted > 0.05 else 8) == 0:
-                    acceptances[name] = sampler.move(name, 1.0)
+                    acceptances[name] = particles.move(name, 1.0)
                     moves.append((name, 1.0))
-            moves += _mix(sampler, sizes, len(stages), tuning.most_rounds)
+            moves += _mix(particles, sizes, len(stages))
         stages.append(Stage(beta, particles.scales, tuple(moves)))
-    weights = sampler.weights * particles.outcomes()[1]
-    trials = math.ceil(schedule.trials * size / particles.failures)
-    schedule = replace(schedule, trials=trials, stages=tuple(stages))
-    rate = max(math.exp(sampler.log_rate) * weights.sum(), NOTHING)
-    return Pilot(schedule, rate, sampler.coalescence(weights), sampler)
+    return tuple(stages)
 
 
-def _survey(sampler: Sampler, hazards: Doubles) -> None:
+def _survey(particles: TemperedWords, hazards: Doubles) -> None:
     """Redraw each kind of variate alone, and scale up the moves of those that matter less.
 
     This updates `hazards`: how fast the chance to go on failing falls with the share redrawn.
     """
-    particles = sampler.particles
     for slot, alone in enumerate(np.eye(hazards.size)):
         particles.scales, share = alone, min(1.0, 1 / hazards[slot])
-        accepted = max(sampler.move("redraw", share), LEAST_HAZARD)
+        accepted = max(particles.redraw(share), LEAST_HAZARD)
         hazards[slot] = max(-math.log(accepted) / share, LEAST_HAZARD)
     particles.scales = np.sqrt(hazards.max() / hazards)
-    sampler.energies = particles.energies()
+    particles.energies = particles.present_energies()
 
 
-def _mix(sampler: Sampler, sizes: dict[str, float], stage: int, most_rounds: int) -> list[Move]:
+def _mix(particles: TemperedWords, sizes: dict[str, float], stage: int) -> list[Move]:
     """Move the particles until their energies have changed enough, and adapt the `sizes`."""
-    moves, wanted = [], MIXING * sampler.energy_variance
+    moves, wanted = [], MIXING * particles.energy_variance
     turn = list(sizes)
     if len(turn) > 3:
         del turn[-1 - stage % 2]
-    for _ in range(most_rounds):
+    for _ in range(MOST_ROUNDS):
         for name in turn:
             moves.append((name, size := sizes[name]))
-            sizes[name] = min(1.0, size * math.exp(sampler.move(name, size) - ACCEPTANCE))
-        if sampler.jump_to(sampler.particles.energies()) > wanted:
+            sizes[name] = min(1.0, size * math.exp(particles.move(name, size) - ACCEPTANCE))
+        if particles.jump_to(particles.present_energies()) > wanted:
             break
-    sampler.end_stage()
+    particles.end_stage()
     return moves
 
 
-def first_beta_for(
-    start: Start, stream: Stream, tuning: Tuning, most_words: int
-) -> tuple[float, float]:
-    """Return the highest beta found at which failures are frequent, and their rate there."""
-    words, wanted = tuning.probe_words, tuning.start_rate
-
-    def rate_at(beta: float) -> float:
-        return start(stream, beta, words, 0).failures / words
-
-    rates, hot = {1.0: rate_at(1.0)}, 1.0
-    while rates[hot] < wanted and len(rates) <= HALVINGS:
-        hot /= 2
-        rates[hot] = rate_at(hot)
-    if rates[hot] < wanted:
-        hot = max(reversed(rates), key=rates.__getitem__)
-        while rates[hot] * words < tuning.probe_words * wanted and words < most_words:
-            words *= 4
-            rates[hot] = rate_at(hot)
-        return hot, rates[hot]
-    cold = 2 * hot
-    for _ in range(BISECTIONS if hot < 1 else 0):
-        middle = math.sqrt(hot * cold)
-        rates[middle] = rate_at(middle)
-        hot, cold = (middle, cold) if rates[middle] >= wanted else (hot, middle)
-    return hot, rates[hot]
+def _sized(schedule: Schedule, coalescence: float, share: float, shares: Doubles) -> Schedule:
+    """Return a pilot's schedule at the size that its `share`, of those of all strata, deserves."""
+    stratum = schedule.stratum
+    slots, n = stratum.noise.slots, stratum.code.n
+    words = words_in_batch(stratum.simulation, slots)
+    if not schedule.stages:
+        return replace(schedule, trials=max(schedule.trials, words // 8))
+    trials_each = schedule.trials / schedule.size
+    cheap = words / shares.size / (trials_each + sum(len(stage.moves) for stage in schedule.stages))
+    # Few large repeats are less skewed than many small ones, for the same work.
+    variance = schedule.size * coalescence / max(1 - coalescence, 0.1)
+    steady = max(len(schedule.stages), LEAST_CELLS // n, variance / REPEAT_VARIANCE)
+    most = min(SIZES[1], LONGEST_REPEAT * cheap, MAX_VARIATES // (n * slots))
+    effort = max(math.sqrt(share / shares.max()), 1 / MOST_ONE_IN)
+    size = int(max(SIZES[0], effort * min(max(cheap, steady), most)))
+    one_in = max(1, int(MINOR_SHARE / max(share, MINOR_SHARE / MOST_ONE_IN)))
+    return replace(schedule, trials=math.ceil(size * trials_each), size=size, one_in=one_in)

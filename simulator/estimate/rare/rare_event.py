@@ -1,10 +1,6 @@
 """The method "rare-event"."""
 
-import math
-from dataclasses import replace
-from functools import cached_property, partial
-
-import numpy as np
+from functools import cached_property
 
 from rankflash.simulator.chain.simulation import Simulation
 from rankflash.simulator.counts import rare_evidence as evidence
@@ -18,29 +14,13 @@ from rankflash.simulator.counts.measures.read_costs import (
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.estimate.estimator import Estimator
 from rankflash.simulator.estimate.rare.by_count import CountPlan, CountStrata
-from rankflash.simulator.estimate.rare.crossover import zones_of
-from rankflash.simulator.estimate.rare.long_words import LongWords, Waterfall, is_long
-from rankflash.simulator.estimate.rare.pilot import Pilot, Start, Tuning, run_pilot
-from rankflash.simulator.estimate.rare.sampler import Schedule, estimate
-from rankflash.simulator.estimate.rare.strata import Stratum, may_fail_without_noise, strata_of
-from rankflash.simulator.estimate.rare.tempering import TemperedWords
+from rankflash.simulator.estimate.rare.long_words import LongWords, is_long
+from rankflash.simulator.estimate.rare.pilot import schedules_of, words_in_batch
+from rankflash.simulator.estimate.rare.strata import may_fail_without_noise
+from rankflash.simulator.estimate.rare.tempering import Schedule, TemperedWords
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.random.stream import Stream
 
-TEMPERING = Tuning(start_rate=0.04, probe_words=400, size=96, stage_spread=0.3, most_rounds=6)
-REPEAT_VARIANCE = 0.4
-"""The relative variance of a repeat to aim for."""
-LONGEST_REPEAT = 20
-"""The most that a repeat may take to reach that, in fifths of a second."""
-SIZES = (48, 512)
-"""The fewest and the most particles."""
-LEAST_CELLS = 2**13
-"""Particles with fewer cells in all spend their time in calls, not in work."""
-MAX_VARIATES = 2**24
-MINOR_SHARE = 1 / 6
-"""A stratum with less of the error rate than this runs in fewer repeats, in proportion."""
-MOST_ONE_IN = 4
-"""But never in so few that a whole point is likely to miss it, since the pilot may be wrong."""
 RETRY_PILOT_BATCHES = 4
 FEWEST_RETRYING_UNITS = 3
 """With fewer in the pilot, counting would say too little of the share that gets past a try."""
@@ -101,25 +81,17 @@ class RareEvent(Estimator):
         if self._by_count:
             counts, plan = self._by_count
             return counts.run_batch(plan, stream)
-        return self._long.repeat(stream) if self._long else self._tempered(stream)
-
-    def _tempered(self, stream: Stream) -> Tally:
-        estimates = []
-        for start, schedule, one_in in self._scheduled:
-            if not stream.below(one_in):
-                particles = start(stream, schedule.first_beta, schedule.trials, schedule.size)
-                estimates.append(estimate(particles, schedule, one_in))
+        if self.long_words:
+            return self.long_words.repeat(stream)
+        due = (each for each in self._schedules if not stream.below(each.one_in))
+        estimates = [TemperedWords(schedule, stream).run() for schedule in due]
         shares = [group.share for group in self.simulation.medium.groups()]
         return evidence.record_repeat(estimates, shares)
 
     @cached_property
-    def waterfall(self) -> Waterfall | None:
-        """That of long words. Its pilot is the quickest way to their rough error rate."""
-        return Waterfall(self.simulation) if is_long(self.simulation) else None
-
-    @cached_property
-    def _long(self) -> LongWords | None:
-        return LongWords(self.waterfall) if self.waterfall else None
+    def long_words(self) -> LongWords | None:
+        """The samplers of long words. Their pilot is the quickest way to a rough error rate."""
+        return LongWords(self.simulation) if is_long(self.simulation) else None
 
     @cached_property
     def _by_count(self) -> tuple[CountStrata, CountPlan] | None:
@@ -131,40 +103,5 @@ class RareEvent(Estimator):
         return None if plan is None else (counts, plan)
 
     @cached_property
-    def _scheduled(self) -> list[tuple[Start, Schedule, int]]:
-        """Each stratum with its schedule. It runs at random, in one of so many repeats."""
-        strata = [part for whole in strata_of(self.simulation) for part in whole.split_by_flags()]
-        words = words_in_batch(self.simulation)
-        has_levels = self.simulation.channel.has_levels
-        starts = [partial(TemperedWords, s, zones_of(s) if has_levels else None) for s in strata]
-        pilots = [run_pilot(start, TEMPERING, words) for start in starts]
-        rates = np.array([pilot.rate for pilot in pilots])
-        shares = rates / rates.sum() if rates.all() else np.ones(len(rates))
-        scheduled: list[tuple[Start, Schedule, int]] = []
-        for stratum, start, pilot, share in zip(strata, starts, pilots, shares, strict=True):
-            schedule = _sized(stratum, pilot, math.sqrt(share / shares.max()), len(strata))
-            one_in = max(1, int(MINOR_SHARE / max(share, MINOR_SHARE / MOST_ONE_IN)))
-            scheduled.append((start, schedule, one_in if schedule.stages else 1))
-        return scheduled
-
-
-def words_in_batch(simulation: Simulation, slots: int = 1) -> int:
-    """Guess how many words take a fifth of a second. Timing them would change the results."""
-    decoding = min(simulation.decoder.nanoseconds, 50_000)
-    return 200_000_000 // (simulation.code.n * (10 + 4 * slots) + decoding)
-
-
-def _sized(stratum: Stratum, pilot: Pilot, effort: float, strata: int) -> Schedule:
-    """Return the pilot's schedule at full size, or at the share `effort` of that."""
-    schedule, slots, n = pilot.schedule, stratum.noise.slots, stratum.code.n
-    words = words_in_batch(stratum.simulation, slots)
-    if not schedule.stages:
-        return replace(schedule, trials=max(schedule.trials, words // 8))
-    trials_each = schedule.trials / schedule.size
-    cheap = words / strata / (trials_each + sum(len(stage.moves) for stage in schedule.stages))
-    # Few large repeats are less skewed than many small ones, for the same work.
-    variance = schedule.size * pilot.coalescence / max(1 - pilot.coalescence, 0.1)
-    steady = max(len(schedule.stages), LEAST_CELLS // n, variance / REPEAT_VARIANCE)
-    most = min(SIZES[1], LONGEST_REPEAT * cheap, MAX_VARIATES // (n * slots))
-    size = int(max(SIZES[0], max(effort, 1 / MOST_ONE_IN) * min(max(cheap, steady), most)))
-    return replace(schedule, trials=math.ceil(size * trials_each), size=size)
+    def _schedules(self) -> list[Schedule]:
+        return schedules_of(self.simulation)

@@ -65,7 +65,7 @@ class CrossingSearch:
         bler_at_target: The share of words that are lost there, or 0 if that does not follow.
         key_goal: On a steep curve, `goal` is loosened to what fixes the key to this share.
         descends: Whether points cost the more the lower their rate. The search then comes down from
-            the end with most errors, and takes the curve to stay under the target once it is.
+            the end with most errors. Past the target, it runs only the `listed` values.
     """
 
     def __init__(
@@ -81,8 +81,10 @@ class CrossingSearch:
         self.axis, self.goal, self._straight = axis, goal, _probit_scale(bler_at_target)
         self.samples: dict[float, Sample] = {}
         self._exhausted: set[float] = set()
-        self._survey, self._ends = _survey(axis, listed), (listed[0], listed[-1])
+        easy, *inner, hard = listed[:: axis.trend or 1]
+        self._ends, self._listed = (easy, hard), [easy, *spread(inner, MAX_LISTED)]
         self._descends = descends and axis.is_log and bool(axis.trend)
+        self._survey = [] if self._descends else _survey(axis, *self._ends, self._listed)
 
     def add(self, step: Step, sample: Sample, hit_limit: bool) -> None:
         """Take the result of a step. With `hit_limit`, the point can go no further."""
@@ -99,9 +101,13 @@ class CrossingSearch:
     def next_steps(self) -> list[Step]:
         """Return the steps of the next round; none once there is nothing more to gain."""
         unseen = self._descent() if self._descends else self._unsurveyed() or self._in_valley()
-        if unseen:
+        if unseen := unseen or self._listed_before_failing():
             return list(map(self._first_step, unseen))
         found = self.crossing
+        if self._descends and not found.edges:
+            # The end of the range is the answer, which must not rest on a few repeats.
+            early = (s for s in found.deciding if s.stopped_early and s.is_measured)
+            return [Step(s.x, _ROUGHEST_GOAL, False) for s in early if not _is_firm(s)]
         if self._fixes_key(found):
             return []
         is_blind = any(not s.is_measured and s.high >= 0 > s.log_ratio for s in found.deciding)
@@ -122,12 +128,11 @@ class CrossingSearch:
         if found.value is None or found.low is None or found.high is None:
             return False
         is_narrow = found.high - found.low <= 2 * self._key_goal * found.value * self._descends
-        is_firm = all(each.precision < 2 * _ROUGHEST_GOAL for each in found.deciding)
-        return found.low == found.high or (is_narrow and is_firm)
+        return found.low == found.high or (is_narrow and all(map(_is_firm, found.deciding)))
 
     def _descent(self) -> list[float]:
         """Return the next value on the way down, by a secant; none once the target is passed."""
-        easy, hard = self._ends[:: self.axis.trend]
+        easy, hard = self._ends
         rising = [self.samples[x] for x in sorted(self.samples)][:: self.axis.trend]
         if not rising:
             return [hard]
@@ -168,6 +173,15 @@ class CrossingSearch:
         signs = [self.samples[x].sign for x in sorted(self.samples)][::trend]
         is_enclosed = any(easier < harder == 1 for easier, harder in combinations(signs, 2))
         return [] if is_enclosed else unseen[: 1 if self.samples else 2]
+
+    def _listed_before_failing(self) -> list[float]:
+        """Return the listed values, not yet run, that come before the first sample over the target.
+
+        A curve may miss the target there too: by a floor, or by reads that suit only worn cells.
+        """
+        trend = self.axis.trend
+        first = min((trend * s.x for s in self.samples.values() if s.sign > 0), default=math.inf)
+        return [x for x in self._listed if x not in self.samples and trend * x < first]
 
     def _in_valley(self) -> list[float]:
         """If all samples lie on one side, follow a dip towards the target to its bottom."""
@@ -217,13 +231,17 @@ class CrossingSearch:
         return None
 
 
-def _survey(axis: KeyScale, listed: Sequence[float]) -> list[float]:
-    """Return values all over the range, from the end where errors are fewest."""
-    easy, *inner, hard = listed[:: axis.trend or 1]
+def _is_firm(sample: Sample) -> bool:
+    """Whether a sample is neither very rough, nor stretched for a warning."""
+    return sample.precision < 2 * _ROUGHEST_GOAL
+
+
+def _survey(axis: KeyScale, easy: float, hard: float, listed: list[float]) -> list[float]:
+    """Return values all over the range, from the `easy` end, where errors are fewest."""
     if (middle := _halfway(axis, easy, hard)) is None:
         return [easy, hard]
     values = [easy, middle, _halfway(axis, middle, hard), hard, _halfway(axis, easy, middle)]
-    return list(dict.fromkeys(x for x in values + spread(inner, MAX_LISTED) if x is not None))
+    return list(dict.fromkeys(x for x in values + listed if x is not None))
 
 
 def _mean_half_width(found: Crossing) -> float:

@@ -13,8 +13,10 @@ from rankflash.simulator.config.load import load_config
 from rankflash.simulator.config.sweep import sweep
 from rankflash.simulator.counts import rare_evidence as evidence
 from rankflash.simulator.counts.tally import Tally
-from rankflash.simulator.estimate.rare import long_words
+from rankflash.simulator.estimate.rare import floor, long_words
 from rankflash.simulator.estimate.rare.conditions import Block, Conditions
+from rankflash.simulator.estimate.rare.wall import Tilt, Wall
+from rankflash.simulator.estimate.rare.waterfall import TiltedWords
 from rankflash.support.random.stream import Stream
 
 SHIFTS = np.array([[1, 2, 4, 8, 16], [5, 10, 20, 9, 18], [25, 19, 7, 14, 28]])
@@ -26,9 +28,9 @@ BCH = {"family": "mlc-bch", "n": 1024, "levels": 2, "t": 24}
 
 @pytest.fixture(autouse=True)
 def short_lists(monkeypatch):
-    monkeypatch.setattr(long_words, "LISTS", ((14, 2**13),))
-    monkeypatch.setattr(long_words, "MOST_GROWTH", 2)
-    monkeypatch.setattr(long_words, "FLOOR_FAILURES", 100)
+    monkeypatch.setattr(floor, "LISTS", ((14, 2**13),))
+    monkeypatch.setattr(long_words, "SIZES", (12, 32))
+    monkeypatch.setattr(floor, "MOST_FAILURES", 100)
 
 
 def gaussian(sigma, **keys):
@@ -62,7 +64,20 @@ def test_the_chances_of_an_untilted_word_add_up_to_one():
     channel = flash(pe_cycles=5000, wordlines=1, read_voltages=15, read_placement="uniform")
     (point,) = sweep(load_config(tables(code, channel, {"hours": 8766})))
     conditions = Conditions(point.estimator.simulation, [Block(0, 1.0)])
-    assert conditions.moments(np.zeros(1))[0] == pytest.approx(0, abs=1e-9)
+    assert Tilt(conditions, conditions.costs, 0).log_bounds == pytest.approx(0, abs=1e-9)
+
+
+def test_the_particles_end_with_the_errors_of_real_failures():
+    # Given that it fails, a word's wrong bits follow the binomial's tail.
+    t, n, misread = 24, 1024, ndtr(-0.5 / 0.215)
+    (point,) = sweep(load_config(tables(BCH, gaussian(0.215))))
+    conditions = Conditions(point.estimator.simulation, [Block(0, 1.0)])
+    wall = Wall(Tilt(conditions, conditions.costs, 32), 0.9)
+    particles = TiltedWords(wall, Stream(1), 300, 40)
+    wrong = conditions.costs[0, particles.words.ranks, particles.words.bins].sum(axis=1)
+    tail = binom.pmf(counts := np.arange(t + 1, 100), n, misread)
+    assert particles.weights @ wrong == pytest.approx(np.average(counts, weights=tail), abs=0.3)
+    assert particles.rate == pytest.approx(tail.sum(), rel=0.4, abs=0)
 
 
 @pytest.mark.slow
@@ -133,7 +148,7 @@ def test_a_floor_of_light_codewords_and_its_table(tmp_path, no_figures):
 @pytest.mark.slow
 @pytest.mark.parametrize("lists", [((5, 2**12),), ((5, 2**12), (14, 2**13))])
 def test_a_list_that_falls_short_is_extended_or_else_flagged(monkeypatch, lists, recwarn):
-    monkeypatch.setattr(long_words, "LISTS", lists)
+    monkeypatch.setattr(floor, "LISTS", lists)
     row = rare(TANNER, gaussian(0.22, read_voltages=3))
     is_flagged = "beyond those listed" in str(row.warning)
     assert is_flagged == (len(lists) == 1) == (row.listed_a == 5)
@@ -158,5 +173,6 @@ def test_an_error_of_the_model_widens_the_interval_but_asks_for_no_more_work():
 
 @pytest.mark.slow
 def test_a_waterfall_too_deep_to_mix_is_flagged():
+    code = {"family": "rank-bch", "n": 1024, "levels": 4, "t": 24}
     with pytest.warns(UserWarning, match="mix poorly"):
-        run(tables(BCH, gaussian(0.12)) | {"stop": {"words": 1}}, workers=1)
+        run(tables(code, gaussian(0.035)) | {"stop": {"words": 1}}, workers=1)

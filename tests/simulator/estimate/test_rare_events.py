@@ -2,7 +2,6 @@
 
 import math
 import zlib
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from rankflash.codes.registry import FAMILIES
 from rankflash.simulator import run
 from rankflash.simulator.config.load import load_config
 from rankflash.simulator.config.sweep import sweep
-from rankflash.simulator.estimate.rare import by_count, rare_event
+from rankflash.simulator.estimate.rare import by_count, pilot
 from rankflash.simulator.results.merging import merge
 
 pytestmark = pytest.mark.slow
@@ -30,10 +29,8 @@ GROUPING_FAILURES = {2: 0.0661157, 3: 0.1697971}
 @pytest.fixture(autouse=True)
 def short_repeats(monkeypatch, request):
     if "full_size" not in request.fixturenames:
-        monkeypatch.setattr(rare_event, "SIZES", (48, 128))
-        monkeypatch.setattr(
-            rare_event, "TEMPERING", replace(rare_event.TEMPERING, stage_spread=0.7)
-        )
+        monkeypatch.setattr(pilot, "SIZES", (48, 128))
+        monkeypatch.setattr(pilot, "STAGE_SPREAD", 0.7)
 
 
 @pytest.fixture
@@ -237,7 +234,7 @@ def test_a_rate_beyond_floats_is_a_bound(channel):
 
 
 def test_words_that_never_or_always_fail(monkeypatch):
-    monkeypatch.setattr(rare_event, "words_in_batch", lambda *_: 1)
+    monkeypatch.setattr(pilot, "words_in_batch", lambda *_: 1)
     never = rare(uncoded(8, 4), gaussian(0))
     assert (never.bler, never.stop) == (0, "repeats")
     assert never.bler_high == pytest.approx(-math.log(0.025) / never.words, rel=0.01)

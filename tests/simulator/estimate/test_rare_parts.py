@@ -16,7 +16,7 @@ from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.estimate.rare.crossover import zones_of
 from rankflash.simulator.estimate.rare.noise import Playback, TemperedNoise
 from rankflash.simulator.estimate.rare.strata import strata_of
-from rankflash.simulator.estimate.rare.tempering import TemperedWords
+from rankflash.simulator.estimate.rare.tempering import Schedule, TemperedWords
 from rankflash.support.random.stream import Stream
 
 
@@ -53,7 +53,7 @@ def test_every_move_keeps_the_distribution_of_failures(code):
     channel = flash(pe_cycles=3000, fast_leakers=30, read_voltages=7, **keys)
     stratum = strata_of(simulation_of(code, channel, {"hours": 1000}))[0]
     zones = zones_of(stratum)
-    particles = TemperedWords(stratum, zones, Stream(4), 0.7, 60_000, 4000)
+    particles = TemperedWords(Schedule(stratum, 0.7, 60_000, 4000), Stream(4))
 
     def statistics():
         stored, noise = particles.words, particles.words.noise

@@ -171,3 +171,29 @@ def test_undecided_rare_events_are_not_split_down_to_single_cycles():
     tried = sorted(search.samples)
     assert search.crossing.low < 7000 < search.crossing.high
     assert len([1 for a, b in pairwise(tried) if b - a < 10]) <= 1
+
+
+@pytest.mark.parametrize("descends", [False, True])
+@pytest.mark.parametrize(("fails_at", "life"), [(300, None), (1000, 800), (None, 7000)])
+def test_a_curve_that_also_fails_at_little_wear_has_a_short_life(descends, fails_at, life):
+    axis = KeyScale(trend=1, is_whole=True, first_crossing_only=True)
+    search = CrossingSearch(axis, (300, 1000, 30_000), 0.3, 1e-11, 0.03, descends)
+    while steps := search.next_steps():
+        for step in steps:
+            bump = 5 - 100 * math.log(step.x / fails_at) ** 2 if fails_at else -30
+            ratio = max(80 * math.log(step.x / 7000), bump, -30)
+            search.add(step, Sample(step.x, ratio, ratio - 0.3, ratio + 0.3), hit_limit=True)
+    found = search.crossing
+    assert found.outcome == ("found" if life else "below range")
+    assert found.value == (life and pytest.approx(life, rel=0.03))
+
+
+def test_an_answer_at_the_end_of_the_range_rests_on_a_finished_point():
+    search = CrossingSearch(KeyScale(trend=1), (300, 1000), 0.3, 1e-11, 0.03, descends=True)
+    while steps := search.next_steps():
+        for step in steps:
+            ratio, margin = 5 * math.log(step.x), 5 if step.may_stop_early else 1
+            sample = Sample(step.x, ratio, ratio - margin, ratio + margin, True, margin == 5)
+            search.add(step, sample, hit_limit=False)
+    assert search.crossing.outcome == "below range"
+    assert [each.stopped_early for each in search.crossing.deciding] == [False]

@@ -97,8 +97,6 @@ class Auto(Estimator):
     @cached_property
     def _prefers_counting(self) -> bool:
         """Whether a trial, which is the same for every seed, finds counting the cheaper."""
-        if self._rare and (long_words := self._rare.long_words):
-            return long_words.wall.rough_rate * self._rare_words >= MIN_ERRORS
         simulation, stream, tally = self.simulation, Stream("auto pilot"), Tally()
         unit_words = simulation.medium.unit_words * simulation.code.codewords_per_word
         while tally["errors"] < TRIAL_ERRORS and (left := self._trial_words - tally["words"]) > 0:

@@ -5,7 +5,7 @@ A cell's cost says how far its level works against the decoder.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from rankflash.channels.distributions import Doubles, LevelDistributions
 from rankflash.channels.flash.laws.telegraph import with_read_noise
 from rankflash.codes.binary.bounded_distance import BoundedDistance
 from rankflash.codes.binary.mapped_code import MappedCode
+from rankflash.simulator.chain.medium import Medium
 from rankflash.simulator.chain.simulation import Simulation
 from rankflash.simulator.counts.read_words import Counts, ReadWords
 from rankflash.simulator.estimate.analytic.dependence import factor_variance
@@ -53,6 +54,7 @@ class Words(NamedTuple):
     ranks: Ints
     tokens: Ints
     levels: Floats
+    """As the last try finds them. Its noise is part of a level, and is tilted with it."""
     bins: Ints
     noise: Floats
     """Normals that stand for all its other variates."""
@@ -66,8 +68,8 @@ class Condition:
     codeword: int
     share: float
     """Of all codewords."""
-    levels: Callable[[], LevelDistributions]
-    """Computes them, since those of hundreds of blocks would take much memory."""
+    levels: Callable[[Medium], LevelDistributions]
+    """Computes them for a medium, since those of hundreds of blocks would take much memory."""
     cuts: Doubles
     """The rising voltages between the bins that costs tell apart."""
     masses: Doubles
@@ -75,11 +77,6 @@ class Condition:
     beliefs: Doubles
     """The same, as the decoder is taken to expect it."""
     costs: Doubles
-
-    def table(self, factors: Doubles) -> LevelTable:
-        """Return the distributions after the chances are multiplied by `factors`, [rank, bin]."""
-        edges, bins, masses = _fine_masses(self)
-        return LevelTable(edges, bins, *_cumulate(masses, bins, factors))
 
 
 class Block(NamedTuple):
@@ -96,10 +93,9 @@ class Conditions:
     def __init__(self, simulation: Simulation, blocks: list[Block]) -> None:
         self.simulation = simulation
         self.code = code = simulation.code
+        self._medium = simulation.medium
         self._groups = simulation.medium.groups()
         self._ladders = [simulation.readers.at(group.history) for group in self._groups]
-        # A single try's noise is part of its level, and is tilted with it.
-        self._read_noise = simulation.medium.read_noise if len(self._ladders[0]) > 1 else 0.0
         by_rank = np.tile(1 - np.eye(code.m, dtype=np.int64), (code.codewords_per_word, 1, 1))
         self._wrong = code.mapping.bit_errors if isinstance(code, MappedCode) else by_rank
         self._reads = simulation.modelled_reads()
@@ -119,9 +115,14 @@ class Conditions:
     def _noise_slots(self) -> int:
         """How many variates a cell draws besides its level."""
         drawn, (ranks, tokens) = Playback(), self.code.draw(Stream("draws"), 1)
-        levels, empty = -ranks.astype(np.float32), np.empty((0, 1, 0), np.float32)
-        self.read(Words(np.zeros(1, np.int64), ranks, tokens, levels, ranks, empty), drawn)
-        return drawn.slots
+        ladder, levels = self._ladders[0], -ranks[None].astype(np.float32)
+        replay(self.simulation, ladder, levels, ranks, tokens, drawn)
+        return drawn.slots + (len(ladder) if len(ladder) > 1 and self._medium.read_noise else 0)
+
+    def table(self, number: int, factors: Doubles) -> LevelTable:
+        """Return a condition's distributions, with the chances times `factors`, [rank, bin]."""
+        edges, bins, masses = _fine_masses(self.each[number], self._medium)
+        return LevelTable(edges, bins, *_cumulate(masses, bins, factors))
 
     def draw(
         self,
@@ -139,31 +140,43 @@ class Conditions:
         noise = stream.normal((self._noise_slots, *ranks.shape))
         return Words(which, ranks, tokens, levels, bins, noise)
 
-    def read(self, words: Words, drawn: Playback | None = None) -> ReadWords:
-        """Read and decode words of one class of wordline."""
-        ladder, received = self._ladders[self.classes[words.which[0]]], words.levels[None]
-        drawn = drawn or Playback(words.noise)
-        if scale := self._read_noise:
-            received = np.stack([with_read_noise(scale, words.levels, drawn) for _ in ladder])
-        # A word is lost if all tries fail. The last is the likeliest to spare the others.
-        return replay(self.simulation, ladder[::-1], received, words.ranks, words.tokens, drawn)
+    def read(self, words: Words, is_last: bool = True) -> ReadWords:
+        """Read and decode words of one class of wordline: at the last try, or at all the others."""
+        *others, last = self._ladders[self.classes[words.which[0]]]
+        # Later tries are likelier to succeed, and so to spare the rest.
+        ladder = (last,) if is_last else tuple(reversed(others))
+        received = words.levels[None] if is_last else self._at_other_tries(words, len(others))
+        stored = words.ranks, words.tokens
+        return replay(self.simulation, ladder, received, *stored, Playback(words.noise))
 
     def failing(self, words: Words) -> Counts:
         """Return the rows of the words that lose the codeword of their condition."""
-        failed, classes = np.empty(len(words.which), np.bool_), self.classes[words.which]
-        for number in np.unique(classes).tolist():
-            (rows,) = (classes == number).nonzero()
-            own = take(words, rows) if rows.size < failed.size else words
-            verdicts = self.read(own).verdicts
-            failed[rows] = verdicts[range(rows.size), self._codewords[own.which]] != 0
+        failed, classes = np.ones(len(words.which), np.bool_), self.classes[words.which]
+        for is_last in (True, False)[: len(self._ladders[0])]:
+            for number in np.unique(classes[failed]).tolist():
+                rows = np.flatnonzero(failed & (classes == number))
+                own = take(words, rows) if rows.size < failed.size else words
+                verdicts = self.read(own, is_last).verdicts
+                failed[rows] = verdicts[range(rows.size), self._codewords[own.which]] != 0
         return np.flatnonzero(failed)
+
+    def _at_other_tries(self, words: Words, tries: int) -> Floats:
+        """Return the levels at so many other tries, from the last slots of the words' noise."""
+        if not (scale := self._medium.read_noise):
+            return words.levels[None]
+        drawn = Playback(words.noise[-1 - tries :])
+        quiet = drawn.uniform(words.levels.shape)
+        for row, number in enumerate(words.which):
+            sums = _laplace_sums(self.each[number], self._medium)
+            _take_noise_out(*sums, scale, words.ranks[row], words.levels[row], quiet[row])
+        return np.stack([with_read_noise(scale, quiet, drawn) for _ in range(tries)])
 
     def model_error(self, number: int, exponents: Doubles) -> float:
         """Return how far the logarithm of the rate may be off, where this tilt makes words fail.
 
         The causes are the grid of the level distributions, and what cells share on flash.
         """
-        medium, code, own = self.simulation.medium, self.code, self.each[number]
+        medium, code, own = self._medium, self.code, self.each[number]
         history = self._groups[own.wordline_class].history
         factors = np.exp(exponents[:, : own.cuts.size + 1])
         if not (history and medium.device):
@@ -173,22 +186,22 @@ class Conditions:
             for each in (medium.levels_at(history, FINENESS), medium.levels_at(history, 1))
         )
         misreads = BoundedDistance(code.n, 0, self._wrong)
-        valleys = _quantiles(own.levels(), medium.shares)[::-1]
+        valleys = _quantiles(own.levels(medium), medium.shares)[::-1]
         variances = factor_variance(misreads, medium.device, *history, valleys)
         excess = code.n * np.log(medium.shares @ (own.masses * factors).sum(axis=1))
         return float(abs(fine - coarse) + abs(variances[own.codeword]) / 2 * excess**2)
 
     def _of_block(self, block: Block) -> list[Condition]:
         """Return a condition for each codeword, with the costs that suit the reader and decoder."""
-        medium, plan, number = self.simulation.medium, self.simulation.plan, block.wordline_class
+        medium, plan, number = self._medium, self.simulation.plan, block.wordline_class
         history, read = self._groups[number].history, self._reads[number]
-        source = medium.before_read_noise() if self._read_noise else medium
-        find_levels = partial(source.levels_at, history, FINENESS)
-        if block.scores:
-            find_levels = partial(source.blocks_at(history, FINENESS).levels, block.scores)
-        levels, thresholds = find_levels(), self._ladders[number][-1].thresholds
-        # Without thresholds a reader counts cells, and so follows each block's own levels.
-        follows = thresholds is None
+
+        def find_levels(source: Medium) -> LevelDistributions:
+            if block.scores:
+                return source.blocks_at(history, FINENESS).levels(block.scores)
+            return source.levels_at(history, FINENESS)
+
+        levels, thresholds = find_levels(medium), self._ladders[number][-1].thresholds
         cuts: Floats | Doubles
         if thresholds is not None and not plan.gives_likelihoods:
             cuts = thresholds
@@ -200,7 +213,8 @@ class Conditions:
             cuts = _quantiles(levels, medium.shares)
         edges = np.unique(cuts).astype(np.float64)
         masses, found = _in_bins(levels, edges), []
-        beliefs = masses if follows and not self._read_noise else read.levels.in_bins(edges)
+        # Without thresholds a reader counts cells, and so follows each block's own levels.
+        beliefs = masses if thresholds is None else read.levels.in_bins(edges)
         for codeword, wrong in enumerate(self._wrong):
             if plan.gives_likelihoods:
                 costs = _surprisals(medium.shares[:, None] * beliefs, wrong)
@@ -221,12 +235,50 @@ def _in_bins(levels: LevelDistributions, cuts: Doubles) -> Doubles:
 
 
 @lru_cache(64)
-def _fine_masses(condition: Condition) -> tuple[Doubles, Ints, Doubles]:
+def _fine_masses(condition: Condition, medium: Medium) -> tuple[Doubles, Ints, Doubles]:
     """Return edges that include the cuts, so that each bin has exactly its chance."""
-    levels = condition.levels()
+    levels = condition.levels(medium)
     edges = np.union1d(levels.edges, condition.cuts)
     bins = np.searchsorted(condition.cuts, edges[:-1], side="right").astype(np.int16)
     return edges, bins, levels.in_bins(edges[1:-1])
+
+
+@lru_cache(16)
+def _laplace_sums(condition: Condition, medium: Medium) -> tuple[Doubles, Doubles, Doubles]:
+    """Return the levels x before the read's noise, of scale b, and two tables for each rank.
+
+    They hold the logarithms of the sums of p(x) exp(x / b) from below, and of p(x) exp(-x / b) from
+    above. Each begins with an empty sum.
+    """
+    quiet = condition.levels(medium.before_read_noise())
+    logs, slopes = np.log(quiet.masses + 1e-300), quiet.centres / medium.read_noise
+    terms = np.array([logs + slopes, (logs - slopes)[:, ::-1]])
+    terms = np.pad(terms, ((0, 0), (0, 0), (1, 0)), constant_values=-np.inf)
+    return quiet.centres, *np.logaddexp.accumulate(terms, axis=2)
+
+
+@kernel
+def _take_noise_out(
+    centres: Doubles,
+    below: Doubles,
+    above: Doubles,
+    scale: float,
+    ranks: Ints,
+    levels: Floats,
+    uniforms: Floats,
+) -> None:
+    """Replace `uniforms` by the levels before a read's Laplace noise, given those that it found."""
+    for cell, rank in enumerate(ranks):
+        under, slope = np.searchsorted(centres, levels[cell]), levels[cell] / scale
+        lower, upper = below[rank, under] - slope, above[rank, centres.size - under] + slope
+        total = max(lower, upper) + np.log1p(np.exp(-abs(lower - upper)))
+        uniform = np.float64(uniforms[cell])
+        if uniform < np.exp(lower - total):
+            mark = min(total + np.log(uniform) + slope, below[rank, -1])
+            uniforms[cell] = centres[np.searchsorted(below[rank], mark) - 1]
+        else:
+            mark = min(total + np.log1p(-uniform) - slope, above[rank, -1])
+            uniforms[cell] = centres[-np.searchsorted(above[rank], mark)]
 
 
 def _surprisals(joint: Doubles, wrong: Counts) -> Doubles:

@@ -81,16 +81,15 @@ class RareEvent(Estimator):
         if self._by_count:
             counts, plan = self._by_count
             return counts.run_batch(plan, stream)
-        if self.long_words:
-            return self.long_words.repeat(stream)
+        if self._long_words:
+            return self._long_words.repeat(stream)
         due = (each for each in self._schedules if not stream.below(each.one_in))
         estimates = [TemperedWords(schedule, stream).run() for schedule in due]
         shares = [group.share for group in self.simulation.medium.groups()]
         return evidence.record_repeat(estimates, shares)
 
     @cached_property
-    def long_words(self) -> LongWords | None:
-        """The samplers of long words. Their pilot is the quickest way to a rough error rate."""
+    def _long_words(self) -> LongWords | None:
         return LongWords(self.simulation) if is_long(self.simulation) else None
 
     @cached_property

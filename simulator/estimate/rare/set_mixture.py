@@ -4,6 +4,7 @@ A trial picks a listed set, and draws its bits from p * exp(-s * llr), which mak
 overlap, so a failure is weighted by p over the mixture of all the sets and all values of s.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -166,9 +167,9 @@ class SetMixture:
 
     def _tables_of(self, number: int) -> tuple[LevelTable, list[list[LevelTable]]]:
         if number not in self._tables:
-            own, factors = self._conditions.each[number], self._factors[number]
-            tilted = [list(map(own.table, by_place)) for by_place in factors]
-            self._tables = {number: (own.table(np.ones_like(own.masses)), tilted)}
+            table, factors = partial(self._conditions.table, number), self._factors[number]
+            tilted = [list(map(table, by_place)) for by_place in factors]
+            self._tables = {number: (table(np.ones_like(factors[0, 0])), tilted)}
         return self._tables[number]
 
     def _by_column(self, by_cell: Doubles) -> Doubles:

@@ -28,6 +28,7 @@ FACTOR_SD, FACTOR_RANGE = 0.3, (0.4, 2.5)
 """The prior of the fitted factors on the costs, and their bounds. A kind of error that the fit
 finds harmless may yet matter far under the wall."""
 _LOGITS_PER_PROBIT = 1.7
+_LARGEST_THETA = 100.0
 
 
 class Tilt:
@@ -35,15 +36,17 @@ class Tilt:
 
     def __init__(self, conditions: Conditions, costs: Doubles, wall: float) -> None:
         self.conditions, self.wall = conditions, wall
-        thetas = np.zeros(len(costs))
-        for _ in range(100):  # Newton's method on the logarithm, which is nearly straight
+        thetas, low, high = np.full((3, len(costs)), [[0], [0], [_LARGEST_THETA]])
+        for _ in range(100):  # Newton's method on the logarithm, or bisection where that overshoots
             self.thetas, self.exponents = thetas, np.minimum(thetas[:, None, None] * costs, 600)
             tilted = conditions.masses * np.exp(self.exponents)
             totals = tilted.sum(axis=(1, 2))
-            mean, square = ((tilted * costs**k).sum(axis=(1, 2)) / totals for k in (1, 2))
+            mean, square = (np.einsum("krb,krb->k", tilted, c) / totals for c in (costs, costs**2))
             self.means, variances = conditions.code.n * np.maximum([mean, square - mean**2], 1e-300)
-            steps = (np.log((wall or 1e-300) / self.means) * self.means / variances).clip(-1, 1)
-            thetas = np.maximum(self.thetas + steps, 0)
+            low, high = np.where(self.means < wall, [thetas, high], [low, thetas])
+            steps = np.log((wall or 1e-300) / self.means) * self.means / variances
+            thetas = thetas + steps.clip(-1, 1)
+            thetas = np.where((low < thetas) & (thetas < high), thetas, (low + high) / 2)
             if np.abs(thetas - self.thetas).max() < 1e-3:
                 break
         log_normalisers = conditions.code.n * np.log(totals)
@@ -55,7 +58,7 @@ class Tilt:
         self.cost_sd = math.sqrt(leading @ variances)
         self._log_favours = np.log(tilted.sum(axis=2) / conditions.masses.sum(axis=2))
         self._log_favours -= np.log(totals)[:, None]
-        self.table = lru_cache(256)(lambda k: conditions.each[k].table(np.exp(self.exponents[k])))
+        self.table = lru_cache(256)(lambda k: conditions.table(k, np.exp(self.exponents[k])))
 
     def draw(self, stream: Stream, count: int) -> tuple[Words, float, Doubles]:
         """Return tilted words, the weight that they share, and each one's own log weight."""

@@ -6,6 +6,7 @@ import pytest
 from experiment_helpers import config, flash, one_row
 from scipy.special import ndtr
 from scipy.stats import binom
+from statistics_helpers import assert_mean
 
 from rankflash.codes import make_code, trapping_sets
 from rankflash.simulator import run
@@ -65,6 +66,17 @@ def test_the_chances_of_an_untilted_word_add_up_to_one():
     (point,) = sweep(load_config(tables(code, channel, {"hours": 8766})))
     conditions = Conditions(point.estimator.simulation, [Block(0, 1.0)])
     assert Tilt(conditions, conditions.costs, 0).log_bounds == pytest.approx(0, abs=1e-9)
+
+
+def test_other_tries_find_the_same_cells_under_noise_of_their_own():
+    channel = flash(pe_cycles=20_000, wordlines=1, read_retry=True)
+    (point,) = sweep(load_config(tables(BCH | {"levels": 4}, channel, {"hours": 8766})))
+    conditions, stream = Conditions(point.estimator.simulation, [Block(0, 1.0)]), Stream(1)
+    words = Tilt(conditions, conditions.costs, 0).draw(stream, 40)[0]
+    other, scale = conditions.read(words, is_last=False), conditions.simulation.medium.read_noise
+    changes = (other.received - words.levels).ravel() / scale
+    assert_mean(changes**2, 4)  # two Laplace variates
+    assert_mean(changes * (other.received + words.levels).ravel(), 0)  # neither try is wider
 
 
 def test_the_particles_end_with_the_errors_of_real_failures():

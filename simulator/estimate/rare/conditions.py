@@ -254,7 +254,8 @@ def _laplace_sums(condition: Condition, medium: Medium) -> tuple[Doubles, Double
     logs, slopes = np.log(quiet.masses + 1e-300), quiet.centres / medium.read_noise
     terms = np.array([logs + slopes, (logs - slopes)[:, ::-1]])
     terms = np.pad(terms, ((0, 0), (0, 0), (1, 0)), constant_values=-np.inf)
-    return quiet.centres, *np.logaddexp.accumulate(terms, axis=2)
+    below, above = np.logaddexp.accumulate(terms, axis=2)
+    return quiet.centres, below, above
 
 
 @kernel

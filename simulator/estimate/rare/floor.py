@@ -85,7 +85,7 @@ class Floor:
             # One heavy failure may lead a round, so the edge of the list must show in each.
             of_edge = min(of_edge, by_part[at_edge].sum() / (rate + other))
             is_own = ~self.holds(waterfall.words)
-            self.share = rate / (rate + other * max(waterfall.weights @ is_own, LEAST_OWN))
+            self.share = rate / (rate + other * max(float(waterfall.weights @ is_own), LEAST_OWN))
             if rate:
                 mixture.chances = (2 * by_part / rate + mixture.chances + even) / 4
             if 0 < self.share < NEGLIGIBLE_SHARE:

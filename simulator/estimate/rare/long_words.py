@@ -64,8 +64,8 @@ class LongWords:
         self._tilt = tilt = wall.tilt
         lanes = self._ldpc.schedule.words if self._ldpc else 1  # fewer words would take as long
         self._size = max(SIZES[0], lanes, min(REPEAT_CELLS // simulation.code.n, SIZES[1]))
-        words = min(WORDS_PER_SQUARED_DISTANCE * wall.distance**2, MOST_WORDS)
-        self._moves = math.ceil(2 * tilt.depth + max(words / self._size, 3 * wall.distance))
+        words = max(WORDS_PER_SQUARED_DISTANCE * wall.distance, 3 * self._size) * wall.distance
+        self._moves = math.ceil(2 * tilt.depth + min(words, MOST_WORDS) / self._size)
         if wall.rough_rate < DEEPEST_RATE and wall.distance > FARTHEST_DISTANCE:
             self._moves = DEEP_MOVES
 

@@ -130,7 +130,7 @@ def fitted_wall(conditions: Conditions) -> Wall:
         costs = np.bincount(cells, None, side_of[0].size) * conditions.costs[number].ravel()
         return np.asarray(np.bincount(side_of[number].ravel(), costs, sides), np.float64)
 
-    rows, failed = [], np.zeros(FIT_WORDS, np.bool_)
+    rows, failed = list[Doubles](), np.zeros(FIT_WORDS, np.bool_)
     for done in range(0, FIT_WORDS, FIT_WORDS // 5):
         words = tilt.draw(stream, FIT_WORDS // 5)[0]
         failed[done + conditions.failing(words)] = True

@@ -123,10 +123,10 @@ def scaled(builder: Any, a: Any, factor: Any) -> Any:
     return builder.lshr(builder.add(builder.trunc(doubled, _SHORTS), ones), ones)
 
 
-@_operation(types.int64, _VECTOR)
-def negative_lanes(builder: Any, a: Any) -> Any:
-    """Return an integer whose bit i is set if lane i is negative."""
-    flags = builder.bitcast(builder.icmp_signed("<", a, _SHORTS(None)), ir.IntType(LANES))
+@_operation(types.int64, _VECTOR, _VECTOR)
+def lanes_less(builder: Any, a: Any, b: Any) -> Any:
+    """Return an integer whose bit i is set if lane i of `a` is less than that of `b`."""
+    flags = builder.bitcast(builder.icmp_signed("<", a, b), ir.IntType(LANES))
     return builder.zext(flags, ir.IntType(64))
 
 
@@ -160,6 +160,11 @@ def move(builder: Any, target: Any, to: Any, source: Any, start: Any, count: Any
 @_operation(types.int64, types.int64)
 def set_bits(builder: Any, value: Any) -> Any:
     return builder.ctpop(value)
+
+
+@inlined
+def negative_lanes(a: Vector) -> int:
+    return lanes_less(a, filled(0))
 
 
 @inlined

@@ -17,8 +17,16 @@ from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.counts.word_error_rate import computed_in
 from rankflash.support.inputs.errors import InputError
 from rankflash.support.numeric.arrays import Ints
-from rankflash.support.numeric.jit import kernel
-from rankflash.support.numeric.lanes import differing_places
+from rankflash.support.numeric.jit import inlined, kernel
+from rankflash.support.numeric.lanes import (
+    LANES,
+    Vector,
+    differing_places,
+    filled,
+    lanes_less,
+    load,
+    set_bits,
+)
 
 MOST_TABLED_RANKS = 64
 _SWAPPED = 2  # sorting misreads cells in pairs
@@ -36,7 +44,8 @@ def _record(recorder: Recorder, words: ReadWords) -> None:
         labels = gray.labels if gray else np.zeros(m, np.uint8)
         recorder.pending["misreads"] = [], labels, np.zeros(m, np.int64), np.zeros(256, np.int64)
     by_word, *tables = recorder.pending["misreads"]
-    by_word.append(misread_bits(words.ranks, read, *tables))
+    count = _by_valley if len(tables[0]) <= 4 and read.shape[1] >= LANES else misread_bits
+    by_word.append(count(words.ranks, read, *tables))
 
 
 @kernel
@@ -60,6 +69,44 @@ def misread_bits(
         flips[flipped] += 1
         bits[np.uint64((cell + 0.5) * per_cell)] += _ONES[flipped]
     return bits
+
+
+@kernel
+def _by_valley(
+    stored: Ints, read: Ints, labels: np.ndarray, crossings: Counts, flips: Counts
+) -> Counts:
+    """Do the same for up to four ranks, a vector at a time: quicker where misreads are common."""
+    (words, n), top = stored.shape, labels.size - 1
+    bits, all_stored, all_read = np.zeros(words, np.int64), stored.ravel(), read.ravel()
+    firsts = seconds = thirds = outers = doubles = 0
+    for word in range(words):
+        for start in range(0, n, LANES):
+            seen = max(start + LANES - n, 0)  # a word's last vector overlaps the one before
+            was, now = (
+                load(all_stored, word * n + start - seen),
+                load(all_read, word * n + start - seen),
+            )
+            first, second = _crossed(was, now, 0, top) >> seen, _crossed(was, now, 1, top) >> seen
+            third = _crossed(was, now, 2, top) >> seen
+            outer = first ^ third  # a Gray map gives these two valleys one page
+            firsts, seconds = firsts + set_bits(first), seconds + set_bits(second)
+            thirds, outers = thirds + set_bits(third), outers + set_bits(outer)
+            doubles += set_bits(outer & second)
+            bits[word] += set_bits(outer) + set_bits(second)
+    for valley, count in enumerate((firsts, seconds, thirds)):
+        crossings[min(valley, top)] += count
+        crossings[min(valley + 1, top)] -= count
+    flips[labels[0] ^ labels[min(1, top)]] += outers - doubles
+    flips[labels[min(1, top)] ^ labels[min(2, top)]] += seconds - doubles
+    flips[labels[0] ^ labels[min(2, top)]] += doubles
+    return bits
+
+
+@inlined
+def _crossed(was: Vector, now: Vector, valley: int, top: int) -> int:
+    """Return a bit for each cell that crosses a valley, if there is one under this rank."""
+    rank = filled(valley if valley < top else 2**15 - 1)
+    return lanes_less(rank, was) ^ lanes_less(rank, now)
 
 
 def _count(recorder: Recorder, words: WordResults) -> None:

@@ -66,6 +66,7 @@ class Ledger:
     def __init__(self, shape: tuple[int, int, int], codewords_per_word: int) -> None:
         self._ranks = np.empty(shape, np.int16)
         self._tokens = np.empty((*shape[:2], 0), np.int16)
+        self._owns_arrays = False
         self._lost = np.zeros((*shape[:2], codewords_per_word), np.int8)
         self._rereads, self.most_rereads = [0] * shape[0], 0
         self.read_pairs = 0
@@ -73,9 +74,14 @@ class Ledger:
 
     def store(self, lines: slice, ranks: Ints, tokens: Ints) -> None:
         """Note what these wordlines now hold, given with a word in each row."""
-        if not self._tokens.size:
-            self._tokens = np.empty((*self._ranks.shape[:2], tokens.shape[1]), np.int16)
         shape = (lines.stop - lines.start, self._ranks.shape[1], -1)
+        if shape[0] == len(self._ranks):  # most blocks are written once, and need no copy
+            self._ranks, self._tokens = ranks.reshape(shape), tokens.reshape(shape)
+            self._owns_arrays = False
+            return
+        if not self._owns_arrays:
+            self._ranks, self._owns_arrays = self._ranks.copy(), True
+            self._tokens = np.resize(self._tokens, (*self._ranks.shape[:2], tokens.shape[1]))
         self._ranks[lines], self._tokens[lines] = ranks.reshape(shape), tokens.reshape(shape)
 
     def stored(self, lines: Rows) -> tuple[Ints, Ints, Outcomes]:

@@ -23,7 +23,7 @@ from rankflash.simulator.drive.drive import SizedDrive
 from rankflash.support.numeric.arrays import Ints
 from rankflash.support.random.stream import Variates
 
-CHUNK_CELLS = 2**18
+CHUNK_CELLS = 2**19
 """Few enough to stay in the cache, and enough that Python's share of the time is small."""
 
 

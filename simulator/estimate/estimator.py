@@ -6,7 +6,7 @@ from rankflash.simulator.counts.tally import Tally
 from rankflash.support.random.stream import Stream
 
 FIRST_BATCH_CELLS = 2**13
-LAST_BATCH_CELLS = 2**21
+LAST_BATCH_CELLS = 2**22
 BATCH_NANOSECONDS = 5 * 10**8
 """About half a second of a slow decoder."""
 _DETAILED_CELLS = 2**19

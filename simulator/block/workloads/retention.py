@@ -21,7 +21,7 @@ class Retention(Workload):
     programming: Rule | None = None
     gap: Gap | None = None
 
-    lockstep_cells = 2**20
+    lockstep_cells = 2**21
 
     def conditions(self, device: Device) -> dict[str, float]:
         return {"hours": self.hours * device.acceleration(self.celsius), "reads": self.reads}

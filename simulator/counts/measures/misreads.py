@@ -44,29 +44,34 @@ def _record(recorder: Recorder, words: ReadWords) -> None:
         labels = gray.labels if gray else np.zeros(m, np.uint8)
         recorder.pending["misreads"] = [], labels, np.zeros(m, np.int64), np.zeros(256, np.int64)
     by_word, *tables = recorder.pending["misreads"]
-    count = _by_valley if len(tables[0]) <= 4 and read.shape[1] >= LANES else misread_bits
-    by_word.append(count(words.ranks, read, *tables))
+    by_word.append(misread_bits(words.ranks, read, *tables))
 
 
-@kernel
 def misread_bits(
     stored: Ints, read: Ints, labels: np.ndarray, crossings: Counts, flips: Counts
 ) -> Counts:
     """Return the misread bits of each word, and add its misread cells to two tables.
 
     The running sum of `crossings` counts the cells that cross each valley. `flips` counts them by
-    the bits that they flip.
+    the bits that they flip. A rank that does not exist counts as the nearest.
     """
+    count = _by_valley if labels.size in (2, 4) and read.shape[1] >= LANES else _by_cell
+    return count(stored, read, labels, crossings, flips)
+
+
+@kernel
+def _by_cell(
+    stored: Ints, read: Ints, labels: np.ndarray, crossings: Counts, flips: Counts
+) -> Counts:
     (words, n), top = stored.shape, np.uint16(labels.size - 1)
     bits, all_stored, all_read = np.zeros(words, np.int64), stored.ravel(), read.ravel()
     per_cell = 1 / n  # multiplying is quicker than dividing
     for cell in differing_places(all_stored, all_read).view(np.uint64):
-        # A plug-in's rule may give any rank.
         was, now = np.uint16(all_stored[cell]), min(np.uint16(max(all_read[cell], 0)), top)
         crossings[min(was, now)] += 1
         crossings[max(was, now)] -= 1
         flipped = np.uint8(labels[was] ^ labels[now])
-        flips[flipped] += 1
+        flips[flipped] += was != now
         bits[np.uint64((cell + 0.5) * per_cell)] += _ONES[flipped]
     return bits
 
@@ -75,17 +80,15 @@ def misread_bits(
 def _by_valley(
     stored: Ints, read: Ints, labels: np.ndarray, crossings: Counts, flips: Counts
 ) -> Counts:
-    """Do the same for up to four ranks, a vector at a time: quicker where misreads are common."""
+    """Count two or four ranks a vector at a time, which is quicker where misreads are common."""
     (words, n), top = stored.shape, labels.size - 1
     bits, all_stored, all_read = np.zeros(words, np.int64), stored.ravel(), read.ravel()
     firsts = seconds = thirds = outers = doubles = 0
     for word in range(words):
         for start in range(0, n, LANES):
             seen = max(start + LANES - n, 0)  # a word's last vector overlaps the one before
-            was, now = (
-                load(all_stored, word * n + start - seen),
-                load(all_read, word * n + start - seen),
-            )
+            at = word * n + start - seen
+            was, now = load(all_stored, at), load(all_read, at)
             first, second = _crossed(was, now, 0, top) >> seen, _crossed(was, now, 1, top) >> seen
             third = _crossed(was, now, 2, top) >> seen
             outer = first ^ third  # a Gray map gives these two valleys one page

@@ -54,7 +54,7 @@ def test_soft_is_maximum_likelihood():
     ("arguments", "words"),
     [
         ({}, "Pass one of the two"),
-        ({"order": [0, 0, 1, 1]}, "not an order of 12 cells"),
+        ({"order": [0, 0, 1, 1]}, "Pass 12 numbers for a word"),
         ({"order": range(12), "decoder": "soft"}, "reads levels"),
         ({"order": range(12), "decoder": "medain"}, "Did you mean 'median'"),
         ({"levels": [np.nan] * 12}, "NaN"),

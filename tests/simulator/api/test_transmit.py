@@ -75,7 +75,7 @@ def test_a_setting_outside_the_fitted_range_warns():
     ("changed", "message"),
     [
         ({"code": "uncoded"}, "make_code"),
-        ({"ranks": [[0, 1]]}, "Pass 12 numbers in each row"),
+        ({"ranks": [[0, 1]]}, "Pass 12 numbers for a word"),
         ({"ranks": [4] * 12}, "from 0 to 3"),
         ({"ranks": [0.5] * 12}, "whole ranks"),
         ({"ranks": [0] * 12}, "multiplicities"),

@@ -68,8 +68,8 @@ class Condition:
     codeword: int
     share: float
     """Of all codewords."""
-    levels: Callable[[Medium], LevelDistributions]
-    """Computes them for a medium, since those of hundreds of blocks would take much memory."""
+    levels: Callable[..., LevelDistributions]
+    """Computes them for a medium and a fineness, since hundreds of blocks would take much memory."""
     cuts: Doubles
     """The rising voltages between the bins that costs tell apart."""
     masses: Doubles
@@ -181,25 +181,26 @@ class Conditions:
         factors = np.exp(exponents[:, : own.cuts.size + 1])
         if not (history and medium.device):
             return 0.0
-        coarse, fine = (
-            code.n * np.log(medium.shares @ (_in_bins(each, own.cuts) * factors).sum(axis=1))
-            for each in (medium.levels_at(history, FINENESS), medium.levels_at(history, 1))
+        # For blocks that differ, a finer grid would take longer than all else.
+        other = own.levels(medium, FINENESS * (0.5 if medium.varies else 2))
+        excess, on_other = (
+            code.n * np.log(medium.shares @ (masses * factors).sum(axis=1))
+            for masses in (own.masses, _in_bins(other, own.cuts))
         )
         misreads = BoundedDistance(code.n, 0, self._wrong)
         valleys = _quantiles(own.levels(medium), medium.shares)[::-1]
         variances = factor_variance(misreads, medium.device, *history, valleys)
-        excess = code.n * np.log(medium.shares @ (own.masses * factors).sum(axis=1))
-        return float(abs(fine - coarse) + abs(variances[own.codeword]) / 2 * excess**2)
+        return float(abs(on_other - excess) + abs(variances[own.codeword]) / 2 * excess**2)
 
     def _of_block(self, block: Block) -> list[Condition]:
         """Return a condition for each codeword, with the costs that suit the reader and decoder."""
         medium, plan, number = self._medium, self.simulation.plan, block.wordline_class
         history, read = self._groups[number].history, self._reads[number]
 
-        def find_levels(source: Medium) -> LevelDistributions:
+        def find_levels(source: Medium, fineness: float = FINENESS) -> LevelDistributions:
             if block.scores:
-                return source.blocks_at(history, FINENESS).levels(block.scores)
-            return source.levels_at(history, FINENESS)
+                return source.blocks_at(history, fineness).levels(block.scores)
+            return source.levels_at(history, fineness)
 
         levels, thresholds = find_levels(medium), self._ladders[number][-1].thresholds
         cuts: Floats | Doubles

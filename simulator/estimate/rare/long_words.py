@@ -7,11 +7,13 @@ as the channel does, and to the waterfall if not. So each is counted once.
 import math
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.interpolate import make_interp_spline
 from scipy.special import ndtr, softmax
 
+from rankflash.channels.distributions import Doubles
 from rankflash.codes.binary.ldpc.code import Ldpc
 from rankflash.simulator.chain.simulation import Simulation
 from rankflash.simulator.counts import rare_evidence as evidence
@@ -20,7 +22,8 @@ from rankflash.simulator.counts.rare_evidence import StratumEstimate
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.estimate.rare.conditions import FINENESS, Block, Conditions
 from rankflash.simulator.estimate.rare.floor import Floor
-from rankflash.simulator.estimate.rare.wall import Tilt, fitted_wall, probed_wall
+from rankflash.simulator.estimate.rare.sampler import pick_evenly
+from rankflash.simulator.estimate.rare.wall import FLATTENING, fitted_wall, probed_wall
 from rankflash.simulator.estimate.rare.waterfall import TiltedWords
 from rankflash.support.random.stream import Stream
 
@@ -30,6 +33,8 @@ LEAST_DISTANCE = 24
 SIZES = (12, 64)
 REPEAT_CELLS = 2**16
 """The fewest and the most particles. Between those, they hold this many cells."""
+SEARCH_GROWTH = 4
+"""A search reads a few words much worse than the rest, and it takes more particles to meet them."""
 WORDS_PER_SQUARED_DISTANCE = 13
 """The cost of a particle walks at random, by about a nat a move. With so many words decoded for
 the square of the wall's distance, a repeat's logarithm has a variance of about 0.7."""
@@ -41,9 +46,11 @@ DEEPEST_RATE, DEEP_MOVES = 1e-40, 48
 MINOR_SHARE, MINOR_ONE_IN = 0.03, 4
 """A waterfall with less of the rate runs at random, in one of so many repeats."""
 
-BLOCK_SAMPLES = (96, 96, 96, 96, 96, 448)
-"""How many blocks stand for the hidden variation, in each round of fitting them to the failures."""
-SCORE_BINS = 24
+BLOCKS = 448
+"""So many stand for the hidden variation."""
+GRID_BLOCKS, GRID_NODES = 400, (4, 21)
+"""The grid that guides their choice has about so many blocks, and these nodes along a score."""
+SCORE_BINS = 48
 FARTHEST_SCORE = 10
 
 
@@ -68,6 +75,8 @@ class LongWords:
         self._moves = math.ceil(2 * tilt.depth + min(words, MOST_WORDS) / self._size)
         if wall.rough_rate < DEEPEST_RATE and wall.distance > FARTHEST_DISTANCE:
             self._moves = DEEP_MOVES
+        elif simulation.plan.tries[-1].is_searched:
+            self._size *= SEARCH_GROWTH
 
     def repeat(self, stream: Stream) -> Tally:
         floor, parts, tally = self._floor, [], Tally()
@@ -114,37 +123,44 @@ class LongWords:
 def _conditions_of(simulation: Simulation) -> Conditions:
     """Return a condition for each class of wordline or, under hidden variation, for sampled blocks.
 
-    Nearly all failures lie in the worst few of those. So their classes and scores are sampled by
-    importance, with chances that are fitted to the Chernoff bounds of the round before.
+    Nearly all failures lie in the worst few of those, which may be of several kinds: shifted up
+    with little drift, say, or down with much. So blocks are sampled by importance, with chances
+    from the Chernoff bounds on a grid over all classes and scores.
     """
-    medium, stream, wall = simulation.medium, Stream("blocks pilot"), 0.0
+    medium, generator = simulation.medium, Stream("blocks pilot").generator
     shares = np.array([group.share for group in medium.groups()])
     if not medium.varies:
         return Conditions(simulation, list(map(Block, range(shares.size), shares.tolist())))
     blocks = medium.blocks_at(medium.groups()[0].history, FINENESS)
-    reach = min(blocks.reach, FARTHEST_SCORE)
-    chances = [np.full(size, 1 / size) for size in (shares.size, *[SCORE_BINS] * len(blocks.axes))]
-    for count in BLOCK_SAMPLES:
-        # A Latin hypercube. A place's whole part is a class, or a bin of scores.
-        marks = (np.arange(count) + stream.generator.random((len(chances), count))) / count
-        places = np.empty_like(marks)
-        for place, own, each in zip(places, marks, chances, strict=True):
-            shuffled = stream.generator.permutation(own)
-            place[:] = np.interp(shuffled, np.cumsum([0, *each]), range(each.size + 1))
-        bins, scores = places.astype(int), reach * (2 * places[1:] / SCORE_BINS - 1)
-        densities = np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi) / (2 * ndtr(reach) - 1)
-        weights = shares[bins[0]] * (densities * 2 * reach / SCORE_BINS).prod(axis=0) / count
-        weights /= np.prod([each[own] for each, own in zip(chances, bins, strict=True)], axis=0)
-        sampled = map(Block, bins[0].tolist(), weights.tolist(), map(tuple, scores.T.tolist()))
-        conditions = Conditions(simulation, list(sampled))
-        wall = wall or probed_wall(conditions).tilt.wall or 1e-9
-        log_bounds = Tilt(conditions, conditions.costs, wall).log_bounds
-        found = softmax(log_bounds).reshape(count, -1).sum(axis=1)
-        chances = [
-            (3 * gaussian_filter1d(np.bincount(own, found, each.size), blur) + each) / 4
-            for each, own, blur in zip(chances, bins, (1e-9, *[0.7] * len(scores)), strict=True)
-        ]
-    return conditions
+    reach, draws = min(blocks.reach, FARTHEST_SCORE), len(blocks.axes)
+    count = np.clip(round((GRID_BLOCKS / shares.size) ** (1 / draws)), *GRID_NODES)
+    nodes, width = np.linspace(-reach, reach, count), 2 * reach / SCORE_BINS
+    middles = width * (np.arange(SCORE_BINS) + 0.5) - reach
+    depths = _depths_on_grid(simulation, shares, nodes, draws)
+    log_chances = np.log(shares)
+    for axis in range(1, draws + 1):  # unlike its bound, a block's depth is nearly linear
+        depths = make_interp_spline(nodes, depths, k=1, axis=axis)(middles)
+        log_chances = np.add.outer(log_chances, -(middles**2) / 2)
+    chances = softmax(FLATTENING * (log_chances - depths**2 / 2))
+    chosen = np.unravel_index(pick_evenly(chances.ravel(), BLOCKS, generator), chances.shape)
+    scores = middles[np.transpose(chosen[1:])] + width * (generator.random((BLOCKS, draws)) - 0.5)
+    densities = np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi) / (2 * ndtr(reach) - 1)
+    weights = shares[chosen[0]] * (densities * width).prod(axis=1) / chances[chosen] / BLOCKS
+    sampled = map(Block, chosen[0].tolist(), weights.tolist(), map(tuple, scores.tolist()))
+    return Conditions(simulation, list(sampled))
+
+
+def _depths_on_grid(simulation: Simulation, shares: Doubles, nodes: Doubles, draws: int) -> Doubles:
+    """Return how far under the wall blocks lie, in deviations, as [class, node, node, ...]."""
+    grid = [
+        Block(number, share * math.exp(-np.square(scores).sum() / 2), scores)
+        for number, share in enumerate(shares)
+        for scores in product(nodes.tolist(), repeat=draws)
+    ]
+    conditions = Conditions(simulation, grid)
+    log_bounds = probed_wall(conditions).tilt.log_bounds - np.log(conditions.shares)
+    of_worst_page = log_bounds.reshape(shares.size, *[nodes.size] * draws, -1).max(axis=-1)
+    return np.asarray(np.sqrt(np.abs(2 * of_worst_page)))
 
 
 def _ldpc_of(simulation: Simulation) -> Ldpc | None:

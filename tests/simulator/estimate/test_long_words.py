@@ -112,6 +112,16 @@ def test_pages_and_wordline_classes_give_the_computed_rate(hidden):
 
 
 @pytest.mark.slow
+def test_blocks_that_fail_in_opposite_ways_are_all_found():
+    # Shifted down with much drift, or up with little.
+    hidden = {"block_offset_sd": 0.02, "block_width_sd": 0.03, "block_drift_sd": 0.1}
+    channel = {"model": "flash", "pe_cycles": 300, "wordlines": 4} | hidden
+    point = BCH | {"n": 4096, "levels": 4, "t": 60}, channel, {"hours": 8766}
+    computed = rare(*point, method="analytic")
+    assert_agrees(rare(*point), computed.bler, computed.bler_high - computed.bler_low)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "channel"),
     [

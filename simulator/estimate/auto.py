@@ -22,8 +22,8 @@ RARE_EVENT_NANOSECONDS = 10**10
 """Roughly the time of a rare-event point."""
 RARE_EVENT_WORDS = (409_600, 10**7)
 """But it takes at least and at most as long as counting this many words."""
-LONG_WORDS = 20_000
-"""For long words, whose sampler decodes about as many, and mostly in full."""
+LONG_WORDS = 30_000
+"""For long words. Their sampler decodes fewer, but mostly in full, and has pilots."""
 QUICK_NANOSECONDS = 320
 """With words whose cells take no longer than this, a rare-event point takes under a second."""
 AFFORDABLE_NANOSECONDS = 5 * 10**11

@@ -69,7 +69,7 @@ class Condition:
     share: float
     """Of all codewords."""
     levels: Callable[..., LevelDistributions]
-    """Computes them for a medium and a fineness, since hundreds of blocks would take much memory."""
+    """Computes them for a medium and a fineness. Those of all blocks would take much memory."""
     cuts: Doubles
     """The rising voltages between the bins that costs tell apart."""
     masses: Doubles

@@ -139,12 +139,12 @@ class CrossingSearch:
         last = rising[0]
         if last.sign < 0 or last.x == easy:
             return []
-        step = _LONGEST_DESCENT
+        step = _LONGEST_DESCENT * min(2, (1 + len(rising)) / 2)  # while every word fails
         if last.is_measured:
             # First near the target, and then past it. With no slope to go by, a short step.
             aim = _DESCENT_FLANK * self.goal * (1 if last.log_ratio > 3 * _DESCENT_FLANK else -1)
             before = next((s for s in rising if last.log_ratio + 1 < s.log_ratio < math.inf), None)
-            step /= 2 if before is None else 1
+            step = _LONGEST_DESCENT / (2 if before is None else 1)
             if before:
                 here, there, wanted = map(self._straight, (last.log_ratio, before.log_ratio, aim))
                 secant = (here - wanted) / (there - here) * abs(math.log(before.x / last.x))
@@ -318,7 +318,9 @@ def _wanted(a: Sample, b: Sample, near: Sample, precision: float) -> float:
         return past if near is a else -past
     under, over = (flank * precision for flank in _FLANKS)
     # Failures are cheaper over the target, so that side comes first.
-    return over if b.log_ratio > 2 * over or a.high >= 0 > -b.low else under
+    if b.log_ratio > 2 * over or a.high >= 0 > -b.low:
+        return over
+    return under if a.log_ratio < 1.5 * under else 0  # not just beside `a`
 
 
 def _span(axis: KeyScale, a: float, b: float) -> tuple[float, float]:

@@ -52,8 +52,8 @@ _FEWEST_BLOCKS = 5
 """Blocks seen before a point can be clear of the target. Its interval allows for so few."""
 _FAR_OVER, _FEWEST_BLOCKS_FAR_OVER = 3, 2
 """A point whose interval lies over this log ratio needs fewer."""
-_FEWEST_REPEATS = 3
-"""So few make an interval a hundred times as wide each way, so the target must be far indeed."""
+_FEWEST_REPEATS = 2
+"""So few make an interval over a hundred times as wide each way, so the target must be far."""
 _ROUGH = 0.65
 """The precision of about ten errors, which come cheaply over the target and steer the search."""
 

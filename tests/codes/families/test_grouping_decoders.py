@@ -55,6 +55,7 @@ def test_soft_is_maximum_likelihood():
     [
         ({}, "Pass one of the two"),
         ({"order": [0, 0, 1, 1]}, "Pass 12 numbers for a word"),
+        ({"order": [0, 1] * 6}, "not an order of 12 cells"),
         ({"order": range(12), "decoder": "soft"}, "reads levels"),
         ({"order": range(12), "decoder": "medain"}, "Did you mean 'median'"),
         ({"levels": [np.nan] * 12}, "NaN"),

@@ -155,7 +155,8 @@ def _crossings(
                 own = row if is_first else solved_row(curve, found, along, axis, target)
                 lifetimes = {} if is_first else dict.fromkeys(LIFETIMES)
                 lines.append(own | _crossing_cells(found, samples) | lifetimes)
-    return Solved(pd.DataFrame(solved).drop(columns=main), main, target), pd.DataFrame(lines)
+    firsts, every = (series.with_nans(pd.DataFrame(rows, dtype=object)) for rows in (solved, lines))
+    return Solved(firsts.drop(columns=main), main, target), every
 
 
 def _crossing_cells(found: Crossing, samples: list[Sample]) -> Row:

@@ -48,6 +48,11 @@ def records(table: pd.DataFrame) -> list[Row]:
     return [dict(zip(table.columns, row, strict=True)) for row in cells]
 
 
+def with_nans(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with NaN for None, so that a column without any value is one of numbers."""
+    return table.where(table.notna(), np.nan).infer_objects()
+
+
 def spread(items: Sequence[Item], most: int) -> list[Item]:
     """Return at most `most` items, evenly spaced from the first to the last."""
     if len(items) <= most:

@@ -99,8 +99,8 @@ def joined_tables(tables: list[pd.DataFrame]) -> pd.DataFrame:
     table = pd.concat([each.astype(object) for each in tables], ignore_index=True)
     lifetimes = lifetime_names(table, of_wear=WEAR in set(table["key"]))
     found = [*QUESTION, *VALUES, "outcome", "direction", *lifetimes]
-    table = table.reindex(columns=[*leading_columns(table.columns), *found, *_TRAILING])
-    return table.where(table.notna(), np.nan).infer_objects()
+    names = [*leading_columns(table.columns), *found, *_TRAILING]
+    return series.with_nans(table.reindex(columns=names))
 
 
 def describe_solve(of_run: Row, key: str, target: Target) -> Row:

@@ -47,6 +47,12 @@ def test_a_coarse_sweep_into_saturation_gives_an_interval_that_holds_the_crossin
     assert found.crossing_low <= exact <= found.crossing_high
 
 
+def test_a_crossing_beyond_the_sweep_leaves_columns_of_numbers():
+    found = compare(run(PAIR, workers=1), "bler=0.4")
+    assert found.crossings.outcome[0] == "always below"
+    assert math.isnan(found.solved.value_high[0]) and math.isnan(found.crossings.crossing[0])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["analytic", "monte-carlo"])
 def test_compare_finds_in_the_points_of_a_solve_what_it_found(method, tmp_path, no_figures):

@@ -1,6 +1,6 @@
 """Check the rare-event estimator on LDPC codes against direct counts, and count their sets.
 
-    python benchmarks/long_codes.py [--seeds 10] [--errors 100] [--matrices FOLDER] [CASE ...]
+    python benchmarks/long_codes.py [--seeds 10] [--seconds 600] [--matrices FOLDER] [CASE ...]
 
 FOLDER holds WIMAX_288_576.alist, DVBS2_14400_16200.alist and 10GBPS-ETHERNET_1723_2048.alist, as
 AFF3CT's configuration files give them. Without it, their cases are left out.
@@ -20,6 +20,7 @@ SHIFTS = np.array([[1, 2, 4, 8, 16], [5, 10, 20, 9, 18], [25, 19, 7, 14, 28]])
 TANNER = {"levels": 2, "matrix": SHIFTS, "circulant": 31}
 BY_PAGES = {"levels": 8, "layout": "pages"}
 LEAST_COUNTED = 1e-7
+MOST_ERRORS = 400
 
 
 def built_in(n, rate):
@@ -45,22 +46,22 @@ def cases(folder):
         "rate-0.95": on_noise(built_in(16320, 0.95), 0.18196),
         "hard-read": on_noise(built_in(1024, 0.8), 0.1976, 1),
         "hard-read-floor": on_noise(TANNER, 0.235, 1),
-        "pages": on_flash(built_in(1024, 0.8) | BY_PAGES, "ct-tlc-3d", 28000),
+        "hard-read-deep": on_noise(TANNER, 0.217, 1),
+        "pages": on_flash(built_in(1024, 0.8) | BY_PAGES, "ct-tlc-3d", 22000),
         "pages-floor": on_flash(TANNER | BY_PAGES, "ct-tlc-3d", 50000),
         "ranks": on_flash(built_in(512, 0.8) | ranks, "planar-mlc", 11200),
-        "ranks-floor": on_flash(built_in(128, 0.6) | ranks, "planar-mlc", 14000),
+        "ranks-floor": on_flash(TANNER | ranks, "planar-mlc", 16000),
     }
     if folder:
         dvb = {"family": "mlc-ldpc", "levels": 2, "file": str(folder / "DVBS2_14400_16200.alist")}
-        found["wimax"] = on_noise(
-            {"levels": 2, "file": str(folder / "WIMAX_288_576.alist")}, 0.32, 0
-        )
-        for decibels in (4.1, 4.6):
+        wimax = {"levels": 2, "file": str(folder / "WIMAX_288_576.alist")}
+        found |= {"wimax": on_noise(wimax, 0.345, 0), "wimax-floor": on_noise(wimax, 0.32, 0)}
+        for decibels in (3.9, 4.1, 4.6):
             found[f"dvb-s2-{decibels}"] = Case(1, dvb, {"model": "gaussian", "ebn0_db": decibels})
     return found
 
 
-def measure(case, seeds, errors, words):
+def measure(case, seeds, counting_seconds):
     """Return the estimate, its floor, the count, and the seeds whose intervals meet the count's."""
     start = time.process_time()
     repeated = Repeated(case, estimator={"method": "rare-event", "precision": 0.8})
@@ -68,8 +69,10 @@ def measure(case, seeds, errors, words):
     seconds, first = (time.process_time() - start) / seeds, rows[0]
     rate, floor = (np.mean([row.get(name, 0) for row in rows]) for name in ("bler", "floor_bler"))
     counted = covered = ""
-    if rate > LEAST_COUNTED and words:
-        direct = Repeated(case, stop={"errors": errors, "words": words}).row(0)
+    if rate > LEAST_COUNTED and counting_seconds:
+        direct = Repeated(case, stop={"errors": MOST_ERRORS, "words": 1e10}).row(
+            0, counting_seconds
+        )
         truth, error = direct["bler"], 1.96 * max(1, direct["errors"]) ** -0.5
         counted = f"{truth:.1e} ({direct['errors']} errors)"
         ends = [row["bler_low" if row["bler"] > truth else "bler_high"] for row in rows]
@@ -108,8 +111,7 @@ def main():
         "cases", nargs="*", metavar="CASE", help=", ".join([*cases(Path()), "sets"])
     )
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--errors", type=int, default=100, help="ends a direct count")
-    parser.add_argument("--words", type=float, default=2e7, help="likewise; 0 counts nothing")
+    parser.add_argument("--seconds", type=float, default=600, help="for each direct count, or 0")
     parser.add_argument("--matrices", type=Path, metavar="FOLDER")
     given = parser.parse_args()
     known = cases(given.matrices)
@@ -121,7 +123,7 @@ def main():
         if name == "sets":
             count_sets(given.matrices)
         else:
-            cells = measure(known[name], given.seeds, given.errors, given.words)
+            cells = measure(known[name], given.seeds, given.seconds)
             print("|", " | ".join((name, *cells)), "|", flush=True)
 
 

@@ -97,9 +97,9 @@ class Repeated:
         config = load_config({"codes": [case.code], "channel": case.channel} | workload | sections)
         self.stop, (self.point,) = config.stop, sweep(config)
 
-    def row(self, seed):
-        tally, number = Tally(), 0
-        while not self.stop.reason(tally):
+    def row(self, seed, seconds=math.inf):
+        tally, number, end = Tally(), 0, time.process_time() + seconds
+        while not self.stop.reason(tally) and time.process_time() < end:
             stream = Stream(seed, self.point.recipe.key, number)
             tally += self.point.estimator.run_batch(stream, number, False)
             number += 1

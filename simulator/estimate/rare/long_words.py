@@ -35,7 +35,7 @@ REPEAT_CELLS = 2**16
 """The fewest and the most particles. Between those, they hold this many cells."""
 SEARCH_GROWTH = 4
 """A search reads a few words much worse than the rest, and it takes more particles to meet them."""
-WORDS_PER_SQUARED_DISTANCE = 13
+WORDS_PER_SQUARED_DISTANCE = 16
 """The cost of a particle walks at random, by about a nat a move. With so many words decoded for
 the square of the wall's distance, a repeat's logarithm has a variance of about 0.7."""
 MOST_WORDS = 6000

@@ -27,6 +27,9 @@ FLATTENING = 0.75
 FACTOR_SD, FACTOR_RANGE = 0.3, (0.4, 2.5)
 """The prior of the fitted factors on the costs, and their bounds. A kind of error that the fit
 finds harmless may yet matter far under the wall."""
+LEAST_UNEXPLAINED, LEAST_UNEXPLAINED_BY_ORDER = 0.2, 0.25
+"""For decoders of likelihoods, and of the order alone. A fit at the wall may show less than there
+is far under it."""
 _LOGITS_PER_PROBIT = 1.7
 _LARGEST_THETA = 100.0
 
@@ -85,15 +88,20 @@ class Wall(NamedTuple):
 
     @property
     def distance(self) -> float:
-        """By how many nats theta times the cost of real failures lies under that of tilted ones."""
-        return self.tilt.depth**2 * self.unexplained
+        """By how many nats theta times the cost falls, from failures at the wall to real ones."""
+        return self._rarity**2 * self.unexplained / (1 - self.unexplained)
 
     @property
     def rough_rate(self) -> float:
         """The real failure rate, if the cost and the rest were normal."""
-        tilt = self.tilt
-        tail = log_ndtr(ndtri(self.start_rate) - tilt.depth * math.sqrt(1 - self.unexplained))
-        return math.exp(min(0, logsumexp(tilt.log_bounds) + tilt.depth**2 / 2 + tail))
+        log_share = logsumexp(self.tilt.log_bounds) + self.tilt.depth**2 / 2
+        return math.exp(min(0, log_share + log_ndtr(-self._rarity)))
+
+    @property
+    def _rarity(self) -> float:
+        """How many deviations of a normal are as rare as a failure."""
+        at_wall = -float(ndtri(self.start_rate)) if self.tilt.wall else 0
+        return self.tilt.depth * math.sqrt(1 - self.unexplained) + at_wall
 
 
 def probed_wall(conditions: Conditions) -> Wall:
@@ -140,7 +148,10 @@ def fitted_wall(conditions: Conditions) -> Wall:
     wall = tilt.wall * (costs @ factors).sum() / costs.sum()
     fitted = Tilt(conditions, conditions.costs * factors[side_of], wall)
     probits = slope / _LOGITS_PER_PROBIT * fitted.cost_sd / tilt.cost_sd
-    return Wall(fitted, (failed.sum() + 1) / (FIT_WORDS + 2), 1 / (1 + probits**2))
+    plan = conditions.simulation.plan
+    least = LEAST_UNEXPLAINED if plan.gives_likelihoods else LEAST_UNEXPLAINED_BY_ORDER
+    unexplained = max(1 / (1 + probits**2), 0 if plan.is_hard else least)
+    return Wall(fitted, (failed.sum() + 1) / (FIT_WORDS + 2), unexplained)
 
 
 def _logistic_fit(parts: Doubles, failed: Flags) -> tuple[Doubles, float]:

@@ -26,10 +26,13 @@ _MOST_KEPT = 1024  # batches; it bounds the memory of a block that is moved more
 
 
 def _record(recorder: Recorder, words: ReadWords) -> None:
+    if not (failures := np.count_nonzero(words.verdicts)):
+        return
     pending, code = recorder.pending, recorder.setting.code
-    pending["failures"] = pending.get("failures", 0) + np.count_nonzero(words.verdicts)
-    is_sampled = type(code).wrong_data_bits is Code.wrong_data_bits
-    if not is_sampled or recorder.detailed or pending["failures"] <= _FEW_ERRORS:
+    pending["failures"] = pending.get("failures", 0) + failures
+    takes_sample = recorder.detailed or pending["failures"] <= _FEW_ERRORS
+    # Copying failures takes time, and is of no other use unless the code counts their wrong bits.
+    if takes_sample or code.wrong_data_bits(words.decoded[:1], words.tokens[:1]) is not None:
         _keep_failed(recorder, words)
 
 

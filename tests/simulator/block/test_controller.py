@@ -11,6 +11,7 @@ from rankflash.codes import register
 from rankflash.simulator import Workload
 from rankflash.simulator.block.clock import Lock
 from rankflash.simulator.block.controller import Stages
+from rankflash.simulator.block.sensed import Ledger
 from rankflash.simulator.config.load import load_config
 from rankflash.simulator.config.sweep import sweep
 from rankflash.simulator.counts.measure import Recorder
@@ -155,3 +156,15 @@ def test_a_workload_that_states_no_conditions_is_held_to_the_fitted_range(hours,
     channel = flash(preset="tlc-2017", pe_cycles=1000, wordlines=4)
     found = one_row(uncoded(16, 2), channel, {"kind": "stay"}, words=100).fillna("").warning
     assert warning in found and ("fitted range" in found) == bool(warning)
+
+
+def test_the_ledger_changes_no_array_that_it_was_given():
+    ledger, whole = Ledger((3, 2, 4), 1), np.arange(24, dtype=np.int16).reshape(6, 4)
+    new = np.full((2, 4), -1, np.int16)
+    for _ in range(2):
+        ledger.store(slice(0, 3), whole, whole)  # many codes have their ranks for tokens
+        ledger.store(slice(1, 2), new, 2 * new)
+        ranks, tokens, _ = ledger.stored(slice(0, 3))
+        assert ranks[:, 0].tolist() == [0, 4, -1, -1, 16, 20]
+        assert tokens[:, 0].tolist() == [0, 4, -2, -2, 16, 20]
+    assert whole.ravel().tolist() == list(range(24))

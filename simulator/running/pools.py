@@ -101,6 +101,10 @@ def _lifeline() -> tuple[Any, Any]:
 
 
 def _prepare(lifeline: Any, _imports: object) -> None:
+    import numpy as np
+
+    # Forked workers would all draw the same noise for a plug-in that uses the global generator.
+    np.random.seed()  # noqa: NPY002
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent saves, then ends us
     gc.freeze()  # or loky's collections would walk all the imported modules, time after time
 

@@ -24,6 +24,7 @@ pytestmark = pytest.mark.slow
 # A batch waits while the file "hold" exists, so that a fault always comes in mid-run.
 PLUGIN = """
 import os, pathlib, time
+import numpy as np
 from rankflash.channels.gaussian import Gaussian
 from rankflash.codes import register
 
@@ -32,7 +33,8 @@ FOLDER = pathlib.Path(__file__).parent
 @register("held")
 class Held(Gaussian):
     def transmit_batch(self, code, ranks, stream):
-        (FOLDER / f"worker-{os.getpid()}").touch()
+        with (FOLDER / f"worker-{os.getpid()}").open("a") as draws:
+            print(np.random.random(), file=draws)
         if (FOLDER / "crash").exists():
             os._exit(1)
         time.sleep(0.2 * (FOLDER / "hold").exists())
@@ -186,6 +188,15 @@ def test_workers_import_nothing_from_the_working_folder(study, unbroken):
     command = [COMMAND[0], "-P", *COMMAND[1:], "run", "a.toml", "--out", "out", "--workers", "2"]
     subprocess.run(command, cwd=study.folder, check=True, timeout=300)
     assert study.table() == unbroken
+
+
+def test_no_two_workers_share_the_draws_of_numpys_global_generator(study):
+    process = study.start_held("--workers", 2)
+    wait_until(lambda: len(study.workers()) == 2)
+    study.release()
+    assert finish(process).returncode == 0
+    first, second = (set(path.read_text().split()) for path in study.folder.glob("worker-*"))
+    assert first and second and not first & second
 
 
 def test_a_single_point_fills_the_cores_that_the_mask_allows(study):

@@ -75,7 +75,7 @@ class KernelCache(FunctionCache):
 
     def save_overload(self, sig: Any, data: Any) -> None:
         """Keep a compiled signature if the disk allows, and drop those of earlier code."""
-        if _ADDRESS in str(sig) or data.library.has_dynamic_globals:
+        if _ADDRESS in str(sig) or data.library.has_dynamic_globals or self._has_changed():
             return
         path = self._path(sig)
         with suppress(OSError, pickle.PicklingError):
@@ -83,6 +83,16 @@ class KernelCache(FunctionCache):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(hashlib.sha256(payload).digest() + payload)
             self._remove(keeping=path.name.split(".")[-3])
+
+    def _has_changed(self) -> bool:
+        """Say whether a global was set anew after the first use, from which the digest dates.
+
+        The machine code may then hold either value. Only a user's globals are ever set anew.
+        """
+        if str(self._kernel.py_func.__module__).startswith("rankflash."):
+            return False
+        now = digest(self._kernel, _is_own_code, _as_compiled.__wrapped__)
+        return now != kernel_digest(self._kernel)
 
     def _remove(self, keeping: str) -> None:
         for entry in os.scandir(self.cache_path):

@@ -116,6 +116,15 @@ def test_code_that_was_imported_before_an_edit_is_not_filed_as_the_new(lab):
     assert lab()[0] == RESULT + 1
 
 
+def test_code_of_a_global_that_was_set_after_a_first_use_is_not_filed_as_the_old(lab):
+    def use_then_set():
+        sys.modules["lab_leaf"].leaf()
+        sys.modules["lab_leaf"].TABLE[0] += 1
+
+    lab(use_then_set)
+    assert lab()[0] == RESULT
+
+
 def test_a_failed_write_stops_nothing_and_leaves_no_old_code_in_use(lab, monkeypatch):
     def full_disk(path, content):
         with path.open("wb") as file:

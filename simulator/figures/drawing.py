@@ -73,7 +73,8 @@ def _set_axes(axes: Axes, panel: Panel, chart: Chart) -> None:
         axes.set_ylim(len(names) - 0.5, -0.5)
         size = 7 if width < NARROW_IN - 1 else 8
         labels = [wrapped(name, 0.55 * width, size) for name in names]
-        axes.set_yticks(range(len(names)), labels, fontsize=size, parse_math=False)
+        fonts = matplotlib.rcParams["font.family"]  # the ticks of a user's Axes have older ones
+        axes.set_yticks(range(len(names)), labels, size=size, family=fonts, parse_math=False)
     # A dot plot lies on its side, so the keys for y apply to the axis that runs across.
     for direction, key in ({"x": "y"} if names else {"x": "x", "y": "y"}).items():
         axis, drawn = getattr(panel, direction), getattr(axes, f"{direction}axis")

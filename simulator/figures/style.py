@@ -23,8 +23,9 @@ NARROW_IN = 4.5
 _MEAN_LETTER_EMS = 0.56
 _MOST_LINES = 8
 _FALLBACK_FONTS = (
-    *("DejaVu Sans", "Noto Sans CJK SC", "Noto Sans CJK JP", "Droid Sans Fallback"),
-    *("Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Arial Unicode MS", "Hiragino Sans GB"),
+    *("DejaVu Sans", "Noto Sans CJK SC", "Noto Sans CJK JP", "Noto Sans SC", "Source Han Sans SC"),
+    *("Droid Sans Fallback", "WenQuanYi Micro Hei", "Microsoft YaHei", "Malgun Gothic"),
+    *("Nirmala UI", "Arial Unicode MS"),
 )
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
@@ -66,7 +67,9 @@ def house_style(width_in: float) -> AbstractContextManager[None]:
 
 def text_settings() -> dict[Any, Any]:
     """Return Matplotlib settings without LaTeX, and with fonts for what the user's own lacks."""
-    fallbacks = filter(font_manager.get_font_names().__contains__, _FALLBACK_FONTS)
+    # Matplotlib complains of a family that has no regular weight, even if no text needs it.
+    regular = {font.name for font in font_manager.fontManager.ttflist if font.weight == 400}
+    fallbacks = filter(regular.__contains__, _FALLBACK_FONTS)
     families = [*dict.fromkeys([*matplotlib.rcParams["font.family"], *fallbacks])]
     return {"font.family": families, "text.usetex": False, "text.parse_math": True}
 

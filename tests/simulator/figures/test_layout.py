@@ -1,11 +1,14 @@
 """Where the legend and the ticks go."""
 
+import io
 import itertools
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 from figure_helpers import drawn, points
+from matplotlib.figure import Figure
 from report_helpers import rare, result
 
 from rankflash.simulator import plot
@@ -121,3 +124,15 @@ def test_the_legend_goes_where_it_is_asked(place, own_axes):
             "right": left > 1,
             "Lower left": 0 < left < 0.1 and 0 < bottom < 0.1,
         }[place]
+
+
+@pytest.mark.parametrize("x", ["code", "hours"])
+@pytest.mark.parametrize("has_axes", [False, True])
+def test_a_letter_that_the_users_font_lacks_comes_from_another(x, has_axes):
+    """This font has no Cyrillic, and Matplotlib warns of each letter that it cannot draw."""
+    rows = [result(5, code=code, workload__hours=1) for code in ("код", "Δλ")]
+    with matplotlib.rc_context({"font.family": "cmss10"}):
+        given = Figure().add_subplot() if has_axes else None
+        axes = plot(pd.DataFrame(rows), x=x, ax=given, title="износ")
+        axes.figure.savefig(io.BytesIO())
+    assert "код" in [text.get_text() for text in axes.figure.findobj(matplotlib.text.Text)]

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import jinja2
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
@@ -21,7 +22,14 @@ from rankflash.simulator.figures.layout import chart_files
 from rankflash.simulator.figures.result_charts import charts_of, titled
 from rankflash.simulator.figures.side_charts import side_charts
 from rankflash.simulator.figures.style import Style
-from rankflash.simulator.results.columns import Row, is_error_rate, numbers, rounded_text, texts
+from rankflash.simulator.results.columns import (
+    Row,
+    is_error_rate,
+    numbers,
+    rounded_text,
+    texts,
+    value_text,
+)
 from rankflash.simulator.results.output_files import write_file
 from rankflash.simulator.results.run_files import INPUTS_FOLDER
 from rankflash.simulator.results.saved_run import SavedRun
@@ -50,6 +58,7 @@ def write_report(comparison: Comparison, folder: Path) -> None:
         meaning=_target_meaning(comparison.solved) if comparison.solved else "",
         opening=lines.loc[spread(settings, max(2, _OPENING_LINES * len(settings) // len(lines)))],
         devices=list(_devices(comparison.run)),
+        constant_text=lambda value: "; ".join(map(value_text, np.ravel(value).tolist())),
         figures={part: _pictures(charts) for part, charts in _charts(comparison).items()},
         configs=[(run.get("name"), toml_text(run["config"])) for run in runs if run.get("config")],
     )

@@ -8,15 +8,23 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
 import pandas as pd
 
 from rankflash.simulator.comparison.ranking import MORE, ranked
-from rankflash.simulator.results.columns import ENDS, Row, axis_name, is_error_rate, rounded_text
+from rankflash.simulator.results.columns import (
+    ENDS,
+    Row,
+    axis_name,
+    is_error_rate,
+    numbers,
+    rounded_text,
+)
 from rankflash.simulator.results.series import records, with_names
-from rankflash.simulator.results.solved import Solved
+from rankflash.simulator.results.solved import LIFETIME, Solved
 
 _OF_CODE = {"name": "Code", "bits_per_cell": "Bits/cell"}
 _OF_LOSS = {"uber": "UBER", "writes_per_erase": "Writes/erase", "bler": "Word error rate"}
+_BY_SWING = "lifetime_bits_by_swing"
 _OF_LIFE = {
-    "lifetime_bits_per_cell": "Lifetime (bits/cell)",
-    "lifetime_bits_by_swing": "By swing",
+    LIFETIME: "Lifetime (bits/cell)",
+    _BY_SWING: "By swing",
     "write_amplification": "Write amplification",
     "host_bits_per_cell": "Host bits/cell",
     "tbw": "TBW",
@@ -55,6 +63,8 @@ def solved_lines(solved: Solved) -> pd.DataFrame:
     table = ranked(with_names(solved.table), {"life": (solved.lifetime, MORE)})
     value = "Endurance (P/E cycles)" if solved.is_endurance else axis_name(solved.key, table)
     headings = _OF_CODE | {"value": value} | _OF_LIFE | _OF_READS | {"outcome": "Outcome"}
+    if not (numbers(table, _BY_SWING) / numbers(table, LIFETIME) - 1).abs().gt(1e-9).any():
+        del headings[_BY_SWING]  # it would only repeat the lifetime
     return _lines(table.assign(outcome=table["outcome"].replace("found", "")), headings)
 
 
@@ -68,7 +78,8 @@ def _cell(row: Row, column: str) -> str:
         return str(row.get(column, ""))
     if is_error_rate(column):
         return _rate_text(row, column)
-    if f"{column}_low" in row:
+    is_exact_cost = column in _OF_READS and row.get(f"{column}_low") == row.get(f"{column}_high")
+    if f"{column}_low" in row and not is_exact_cost:
         return interval_text(row, column, unknown="")
     return "" if cell is None else f"{cell:.3f}" if column in _OF_CODE else rounded_text(cell)
 

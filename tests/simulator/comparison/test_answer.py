@@ -7,8 +7,8 @@ import pytest
 from report_helpers import rare, result, saved
 
 from rankflash.simulator import compare
-from rankflash.simulator.comparison.tables import latex_text
-from rankflash.simulator.results.solved import lifetime_columns
+from rankflash.simulator.comparison.tables import latex_text, solved_lines
+from rankflash.simulator.results.solved import by_question, lifetime_columns
 
 ENDS = ("", "_low", "_high")
 LIFETIME = "lifetime_bits_per_cell"
@@ -195,3 +195,16 @@ def test_without_a_target_codes_of_one_rate_are_also_ranked_apart():
         "The word error rate of “A” is from below 0.000369 to 0.5 (0.49 to 0.51)."
     ]
     assert compare(pd.DataFrame([result(0, 0)])).answer == ["Nothing is measured yet."]
+
+
+def test_the_answer_quotes_the_winners_warning_and_not_the_commonest():
+    rows = [solved(code, "found", 100, 90, 110) | {"warning": "common"} for code in "AB"]
+    rows.append(solved("C", "found", 900, 890, 910) | {"warning": "beyond the fit"})
+    assert compare(pd.DataFrame(rows)).answer[-1].endswith("such as: beyond the fit.")
+
+
+@pytest.mark.parametrize(("by_swing", "is_shown"), [(900, False), (1800, True)])
+def test_the_lifetime_by_swing_is_shown_only_where_it_differs(by_swing, is_shown):
+    row = solved("A", "found", 900, 890, 910) | {"lifetime_bits_by_swing": by_swing}
+    (found,) = by_question(pd.DataFrame([row]))
+    assert ("By swing" in solved_lines(found)) == is_shown

@@ -19,7 +19,8 @@ def solved_folder(folder, targets):
     rows = [
         {"code": code, "family": code, "metric": "ulam", "bits_per_cell": 1, "outcome": "found"}
         | {"key": asked["key"], "target_column": "uber", "target": target}
-        | {"data_bits": 4000, "senses": 7, "read_time_us_p9999": 1234, "warning": "odd"}
+        | {"data_bits": 4000, "senses": 7, "warning": "odd"}
+        | {f"read_time_us_p9999{end}": 1234 for end in ("", "_low", "_high")}
         | {
             name + end: wear
             for name in ("value", "lifetime_bits_per_cell")
@@ -58,7 +59,7 @@ def visible_text(folder):
 def test_the_report_of_a_solve_opens_with_its_answer_table_and_target(tmp_path):
     compare(solved_folder(tmp_path / "r", [1e-15]), out=tmp_path)
     text = visible_text(tmp_path)
-    parts = ["“A” stores the most", "99.99% (µs)", "A 1.000 4,000 4,000 7 1,230 1"]
+    parts = ["“A” stores the most", "99.99% (µs)", "A †1 1.000 4,000 4,000 7 1,230 B"]
     parts += ["odd Parentheses", "every 125 TB of data", "one in 2.5e+11 words of 4,000"]
     places = [text.index(part) for part in parts]
     assert places == sorted(places)
@@ -68,7 +69,7 @@ def test_the_report_of_a_solve_opens_with_its_answer_table_and_target(tmp_path):
 def test_the_report_of_a_sweep_shows_a_table_and_the_assumed_constants(tmp_path):
     (tmp_path / "inputs").mkdir()
     (tmp_path / "inputs" / "chip.toml").write_text(
-        "[constants]\nverify = [2.0, 3.0]\nstep = 0.3\n"
+        "[constants]\nverify = [2.0000000000000004, 3.0]\nstep = 0.3\n"
         "erase_sd = { value = 0.1, status = 'fitted' }\n[fitted_range]\npe_cycles = [0, 3000]"
     )
     rows = [
@@ -79,7 +80,7 @@ def test_the_report_of_a_sweep_shows_a_table_and_the_assumed_constants(tmp_path)
     text = visible_text(tmp_path)
     assert re.search(r"Senses 1 B 1.000 .*5.0e-04 \(1.6e-04 to 1.2e-03\) 3 2 A ", text)
     assert "fitted over pe_cycles 0 to 3000. Data or papers give 1 of the constants" in text
-    assert "allows for them: verify 2.0, 3.0 Error rates" in text
+    assert "allows for them: verify 2; 3 More figures" in text
 
 
 def test_a_preset_is_not_listed_for_a_run_of_another_release(tmp_path):

@@ -237,13 +237,14 @@ def test_a_block_warns_once_it_leaves_the_fitted_range():
         block.read()
 
 
-@pytest.mark.filterwarnings("ignore:.*fitted range")
+@pytest.mark.filterwarnings("ignore:.*(fitted range|coarse read)")
 def test_wear_gained_in_service_counts_against_the_fitted_range():
     # The chip was measured up to 8,000 cycles, and each of about 50 writes adds one.
     channel = flash(preset="mlc-20nm", pe_cycles=[7800, 7990], wordlines=2, cells_per_wordline=8)
     workload = {"kind": "mixed", "programming": "fixed", "hours": 50, "writes_per_hour": 1}
     table = run(config(uncoded(8, 2), channel, workload, LONE, words=100), workers=1)
     assert ["past 8000" in str(note) for note in table.warning] == [False, True]
+    assert table.warning.str.contains("coarse read").all()
 
 
 def test_a_block_programs_a_rewrite_code_by_its_own_rule():

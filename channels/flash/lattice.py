@@ -82,11 +82,12 @@ def convolve(rows: Doubles, steps: Doubles, first_step: int, negligible: float) 
 @kernel
 def sharpen(masses: Doubles, blur: Doubles) -> Doubles:
     """Undo a blur, as far as that leaves every point a third of its mass. A negative one blurs."""
-    sharp = masses.copy()
+    sharp, flows = np.empty(masses.size), np.zeros(masses.size + 1)  # down across each edge
     for low in range(masses.size - 1):
         downwards = min(max((blur[low] - blur[low + 1]) / 2, -masses[low] / 3), masses[low + 1] / 3)
-        sharp[low] += downwards
-        sharp[low + 1] -= downwards
+        flows[low + 1] = downwards
+    for point in range(masses.size):  # a loop of its own, so that both are vectorised
+        sharp[point] = masses[point] - flows[point] + flows[point + 1]
     return sharp
 
 

@@ -29,12 +29,7 @@ from rankflash.channels.flash.lattice import (
 from rankflash.channels.flash.laws import coupling, disturb, leakage, telegraph
 from rankflash.channels.flash.laws.disturb import DisturbLaw, disturb_floor, disturb_row
 from rankflash.channels.flash.laws.leakage import loss_moments
-from rankflash.channels.flash.laws.programming import (
-    Programming,
-    landing_curves,
-    landing_parts,
-    program_law,
-)
+from rankflash.channels.flash.laws.programming import Programming, landing_parts, program_law
 from rankflash.channels.flash.wordlines import Exposure, WordlineClass
 from rankflash.channels.flash.written_levels import erased_moments, written_levels
 from rankflash.channels.variation import with_stuck, written_shares
@@ -133,8 +128,8 @@ def _fine_lattice(
     """Return a lattice with room around all levels at which a read voltage could be of use."""
     device, wear, (bottom, top) = how.device, exposure.pe_cycles, how.window
     mean, deviation = erased_moments(how, wear, wordline.width)
-    program, curves = program_law(device, wear, how.step), landing_curves(device)
-    parts = landing_parts(program, curves, how.targets[0], float32(wordline.width))
+    program = program_law(device, wear, how.step)
+    parts = landing_parts(program, how.shapes[0], float32(wordline.width))
     beyond = parts.least + parts.step + max(8 * parts.deviation, 20 * parts.tail_means[1])
     low, high = mean - 8 * deviation, max(mean + 8 * deviation, float(how.targets[0]) + beyond)
     ends, age = np.array([low, high], float32), np.array([exposure.hours], float)

@@ -6,6 +6,7 @@ cell rose, so their distributions are found here too.
 
 import math
 from functools import cache, cached_property, lru_cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 from numpy import float32
@@ -13,6 +14,7 @@ from numpy import float32
 from rankflash.channels.distributions import Doubles
 from rankflash.channels.flash.lattice import (
     BIN_VARIANCE,
+    NEGLIGIBLE,
     Lattice,
     add_exponentials,
     convolve,
@@ -23,8 +25,9 @@ from rankflash.channels.flash.lattice import (
 )
 from rankflash.channels.flash.laws import coupling, disturb, erase
 from rankflash.channels.flash.laws.programming import (
+    LevelShape,
+    ProgramLaw,
     Programming,
-    landing_curves,
     landing_parts,
     program_law,
 )
@@ -33,8 +36,22 @@ _MOST_PULSES = 256  # more are counted in bundles
 _SUBSTEPS = 8  # of the finer lattices on which overshoots and coupling are summed
 
 
+class _Writing(NamedTuple):
+    """All that a device, its wear and a wordline's width decide about writing."""
+
+    erased: tuple[float, float]
+    """The mean and the deviation."""
+    law: ProgramLaw
+    width: float
+    targets: tuple[float, ...]
+    shapes: tuple[LevelShape, ...]
+    pulse_height: float
+    stress_per_pulse: float
+    coupling: coupling.CouplingLaw
+
+
 class WrittenLevels:
-    """Words of `n` cells, whose ranks have these `shares`, on a wordline of this `width`.
+    """Words of `n` cells, whose ranks have these `shares`. Get them from `written_levels`.
 
     Under write disturb, the cells of a rank fall into groups that needed like numbers of pulses:
     those that were not raised, and those that landed in each slice of the step.
@@ -44,31 +61,20 @@ class WrittenLevels:
         blurs: The variance that the lattice has added to each rank.
     """
 
-    def __init__(
-        self,
-        how: Programming,
-        pe_cycles: int,
-        width: float,
-        shares: tuple[float, ...],
-        n: int,
-        lattice: Lattice,
-    ) -> None:
+    def __init__(self, how: _Writing, shares: tuple[float, ...], n: int, lattice: Lattice) -> None:
         self._how, self._shares, self._n, self._lattice = how, shares, n, lattice
         self.coupled_gains = cache(self._find_gains)
-        device, edges = how.device, lattice.edges
-        self._is_stressed = disturb.is_active(device) and disturb.stress_per_pulse(device) > 0
-        mean, deviation = erased_moments(how, pe_cycles, width)
-        landings, self.blurs = np.zeros((how.m, lattice.size)), np.zeros(how.m)
+        self._is_stressed, (mean, deviation) = how.stress_per_pulse > 0, how.erased
+        landings, self.blurs = np.zeros((len(shares), lattice.size)), np.zeros(len(shares))
         erased, self.blurs[-1] = _binned(mean, 0, deviation, lattice)
-        law, curves = program_law(device, pe_cycles, how.step), landing_curves(device)
-        for rank, target in enumerate(how.targets[:-1]):  # as if its cells came from far below
-            parts = landing_parts(law, curves, target, float32(width))
-            least, (low, high) = float(target) + parts.least, parts.tail_means
+        for rank, shape in enumerate(how.shapes):  # as if its cells came from far below
+            parts = landing_parts(how.law, shape, float32(how.width))
+            least, (low, high) = how.targets[rank] + parts.least, parts.tail_means
             landings[rank], self.blurs[rank] = _binned(least, parts.step, parts.deviation, lattice)
             if low or high:
                 means = low / lattice.step, high / lattice.step
                 landings[rank] = add_exponentials(landings[rank], parts.tail_shares, means)
-        share_under = ((how.targets[:, None] - edges[:-1]) / lattice.step).clip(0, 1)
+        share_under = (np.subtract.outer(how.targets, lattice.edges[:-1]) / lattice.step).clip(0, 1)
         self._under = erased * share_under
         # A cell stays put if it is already at its target, or if noise would land it lower.
         lower = np.cumsum(landings, axis=1) - landings
@@ -86,7 +92,7 @@ class WrittenLevels:
         """The rising stresses that writing a word leaves, and their chances by rank and group."""
         how, lattice = self._how, self._lattice
         if not self._is_stressed:
-            return np.zeros(1), np.ones((how.m, 1, 1))
+            return np.zeros(1), np.ones((len(self._shares), 1, 1))
         pulses = np.ceil(np.arange(self._rises.shape[2]) * lattice.step / how.pulse_height)
         bundle = max(1, math.ceil(pulses[-1] / (_MOST_PULSES * lattice.fineness)))
         counts = np.round(pulses / bundle).astype(int)
@@ -102,14 +108,14 @@ class WrittenLevels:
         extra[:, 0] = np.cumsum(most)
         chances = own @ extra
         chances /= np.maximum(chances.sum(axis=2, keepdims=True), 1e-300)
-        per_pulse = float32(disturb.stress_per_pulse(how.device))
+        per_pulse = float32(how.stress_per_pulse)
         return beyond * float(disturb.write_stress(per_pulse, float32(bundle), float32(0))), chances
 
     @cached_property
     def _rises(self) -> Doubles:
         """By rank and group, the chance that programming raised a cell by each number of steps."""
-        _, slices, size = self._landings.shape
-        rises, negligible = np.zeros((self._how.m, 1 + slices, size)), self._lattice.negligible
+        m, slices, size = self._landings.shape
+        rises, negligible = np.zeros((m, 1 + slices, size)), self._lattice.negligible
         rises[:, 0, 0] = self._unraised_shares
         for rank, under in enumerate(self._under[:-1]):
             falling = under[::-1].copy()
@@ -125,7 +131,7 @@ class WrittenLevels:
             (masses,) = normal_mixtures(chances[None], places, 0 * places, size, self._lattice)
             return np.asarray(masses)
 
-        law, rises = coupling.coupling_law(self._how.device), self._rises.sum(axis=1)
+        law, rises = self._how.coupling, self._rises.sum(axis=1)
         weights = [float(coupling.coupled_rise(law, *unit)) for unit in np.eye(2, dtype=float32)]
         substeps = _SUBSTEPS if sum(weights) < 0.25 else 1
         facing, side = (placed(np.dot(self._shares, rises), substeps * each) for each in weights)
@@ -136,8 +142,28 @@ class WrittenLevels:
         return placed(reduce(np.convolve, [facing] * neighbours, sides), 1 / substeps)
 
 
-written_levels = lru_cache(maxsize=4)(WrittenLevels)
-"""The ages of one wear share their writing."""
+# The ages of one wear share their writing. So do most of the devices that a fit tries in a row,
+# at each of its wears, and a coarse lattice takes little memory.
+_on_fine_lattice, _on_coarse_lattice = lru_cache(4)(WrittenLevels), lru_cache(32)(WrittenLevels)
+
+
+def written_levels(
+    how: Programming, wear: int, width: float, shares: tuple[float, ...], n: int, lattice: Lattice
+) -> WrittenLevels:
+    """Return the levels just after writing, on a wordline of this `width`."""
+    device = how.device
+    writing = _Writing(
+        erased_moments(how, wear, width),
+        program_law(device, wear, how.step),
+        width,
+        tuple(how.targets.tolist()),
+        how.shapes,
+        how.pulse_height,
+        disturb.stress_per_pulse(device) * disturb.is_active(device),
+        coupling.coupling_law(device),
+    )
+    cached = _on_coarse_lattice if lattice.negligible > NEGLIGIBLE else _on_fine_lattice
+    return cached(writing, shares, n, lattice)
 
 
 def erased_moments(how: Programming, pe_cycles: int, width: float) -> tuple[float, float]:

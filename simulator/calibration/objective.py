@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import lsq_linear
 
 from rankflash.channels.distributions import Doubles
@@ -81,23 +83,24 @@ class Objective:
         self._measured, self._offsets = self._scaled(values), np.zeros(self.count)
         self._bounds = np.array([[p.coordinate(p.low), p.coordinate(p.high)] for p in parameters]).T
         self._priors = np.array([each.prior_sd**-2 for each in parameters])
+        # A search comes back to many points: to take slopes there, or after a new anchor.
+        self._quick_at = lru_cache(256)(lambda *point: self._quick.quick(self.device(point)))
 
-    def device(self, point: Doubles) -> Device:
-        return device_at(self.start, self.parameters, point)
+    def device(self, point: ArrayLike) -> Device:
+        return device_at(self.start, self.parameters, np.asarray(point))
 
     def anchor(self, point: Doubles) -> None:
         """Make the residuals exact at `point`, unless the quick model is too far off there."""
-        device = self.device(point)
-        exact, quick = self._pooled(self._exact.exact(device)), self._quick.quick(device)
+        exact, quick = self._pooled(self._exact.exact(self.device(point))), self._quick_at(*point)
         limit = _LARGEST_OFFSET * np.where(self._are_means, 1, self._weights)
         self._offsets = np.clip(self._scaled(exact) - self._scaled(quick), -limit, limit)
 
     def residuals(self, point: Doubles) -> Doubles:
         try:
-            device = self.device(point)
+            quick = self._quick_at(*point.tolist())
         except InputError:  # the levels have crossed
             return np.full(self.count, _IMPOSSIBLE)
-        residuals = self._scaled(self._quick.quick(device)) + self._offsets - self._measured
+        residuals = self._scaled(quick) + self._offsets - self._measured
         return np.where(np.isfinite(residuals), residuals, _IMPOSSIBLE)
 
     def noise(self, residuals: Doubles) -> float:

@@ -263,17 +263,32 @@ class _Group:
 def _valleys(levels: LevelDistributions, slack: float) -> Doubles:
     """Return about the `best_thresholds` for equal ranks, but quickly, and smooth in the levels."""
     misreads = (levels.lower_tails[:-1] + levels.upper_tails[1:]) / len(levels.masses) + _TINY
-    best, edges = misreads[:, 1:-1].argmin(axis=1) + 1, levels.edges
-    near = misreads[np.arange(best.size), [best - 1, best, best + 1]]
-    left, _, right = np.log(near / near[1])
-    shifts = ((left - right) / np.maximum(2 * (left + right), 1e-12)).clip(-0.5, 0.5)
-    voltages = edges[best] + shifts * (edges[1] - edges[0])  # the lowest point of a parabola
-    # In a flat or empty valley, the best edge found is the first of many equal ones.
-    for k in np.flatnonzero((near.max(axis=0) < near[1] + slack) | (near[1] < _EMPTY * slack)):
-        rising = {w: np.maximum.accumulate(np.log(misreads[k, best[k] :: w])) for w in (-1, 1)}
-        limit = np.log(near[1, k] + slack)
-        voltages[k] = np.mean([np.interp(limit, rising[w], edges[best[k] :: w]) for w in rising])
-    return np.sort(voltages)[::-1]
+    places = np.sort(_lowest_places(misreads, slack))[::-1]
+    return np.asarray(levels.edges[0] + places * (levels.edges[1] - levels.edges[0]))
+
+
+@kernel
+def _lowest_places(misreads: Doubles, slack: float) -> Doubles:
+    """Return the middle of each row's places that misread at most `slack` more than its best."""
+    places = np.empty(len(misreads))
+    for valley, own in enumerate(misreads):
+        best = own[1:-1].argmin() + 1
+        left, right = math.log(own[best - 1] / own[best]), math.log(own[best + 1] / own[best])
+        shift = (left - right) / max(2 * (left + right), 1e-12)  # to the lowest point of a parabola
+        places[valley], limit = best + min(max(shift, -0.5), 0.5), own[best] + slack
+        # In a flat or empty valley, the best edge found is the first of many equal ones.
+        if max(own[best - 1], own[best + 1]) < limit or own[best] < _EMPTY * slack:
+            places[valley] = best + (_reach(own[best:], limit) - _reach(own[best::-1], limit)) / 2
+    return places
+
+
+@kernel
+def _reach(values: Doubles, limit: float) -> float:
+    """Return the place at which values first pass a limit, if they grow exponentially there."""
+    for at in range(values.size - 1):
+        if values[at + 1] > limit:
+            return at + math.log(limit / values[at]) / math.log(values[at + 1] / values[at])
+    return values.size - 1
 
 
 @kernel
@@ -303,7 +318,8 @@ def _exceeds(cells: Doubles, strays: Doubles, split: int, space: Doubles) -> flo
     Each rank has so many `cells`, and `strays` holds the chance that one of them does.
     """
     ups = downs = variance = 0.0
-    for rank, mean in enumerate(cells * strays):
+    for rank in range(cells.size):
+        mean = cells[rank] * strays[rank]
         ups, downs = ups + mean * (rank >= split), downs + mean * (rank < split)
         variance += mean * (1 - strays[rank])
     if ups < 1e-14 or abs(math.sqrt(ups) - math.sqrt(downs)) > _SETTLED:
@@ -316,6 +332,8 @@ def _exceeds(cells: Doubles, strays: Doubles, split: int, space: Doubles) -> flo
     space[:2, 0], space[:2, 1:terms] = 1, 0
     for rank in range(cells.size):
         side, share = int(rank >= split), min(strays[rank], 1 - 1e-4)
+        if share < 1e-16:
+            continue
         space[2, 0] = (1 - share) ** cells[rank]
         for k in range(1, terms):
             space[2, k] = space[2, k - 1] * (cells[rank] - k + 1) / k * share / (1 - share)
@@ -323,4 +341,8 @@ def _exceeds(cells: Doubles, strays: Doubles, split: int, space: Doubles) -> flo
             space[side, count] *= space[2, 0]
             for k in range(1, count + 1):
                 space[side, count] += space[2, k] * space[side, count - k]
-    return (space[0, :terms] * np.maximum(1 - np.cumsum(space[1, :terms]), 0.0)).sum()
+    total, more_ups = 0.0, 1.0
+    for count in range(terms):
+        more_ups -= space[1, count]
+        total += space[0, count] * max(more_ups, 0.0)
+    return total

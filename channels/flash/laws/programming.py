@@ -111,11 +111,9 @@ class LandingParts(NamedTuple):
 
 
 @kernel
-def landing_parts(
-    law: ProgramLaw, curves: LandingCurves, target: float32, width: float32
-) -> LandingParts:
+def landing_parts(law: ProgramLaw, shape: LevelShape, width: float32) -> LandingParts:
     """Return the parts. Each is linear in its variate, so one value gives it."""
-    shape, zero, one = shape_at(curves, target), float32(0), float32(1)
+    zero, one = float32(0), float32(1)
     least = float64(overshoot(law, shape, zero, zero))
     step = overshoot(law, shape, scatter(law, width, one, zero), zero) - least
     deviation = overshoot(law, shape, scatter(law, width, zero, one), zero) - least
@@ -171,6 +169,11 @@ class Programming:
         for curve, factors in zip(landing_curves(self.device), shapes, strict=True):
             scale_by(curve, self.targets, factors)
         return shapes
+
+    @cached_property
+    def shapes(self) -> tuple[LevelShape, ...]:
+        """The factors of each rank but the erased one."""
+        return tuple(zip(*self._shapes[:, :-1], strict=True))
 
     def land(
         self, pe_cycles: int, widths: Floats, present: Floats, ranks: Ints, variates: Variates

@@ -16,8 +16,9 @@ from rankflash.channels.flash.channel import Flash
 from rankflash.channels.flash.device import Device
 from rankflash.channels.flash.laws.programming import Programming
 from rankflash.channels.flash.laws.telegraph import noise_scale, with_read_noise
-from rankflash.channels.flash.level_distributions import level_distributions
+from rankflash.channels.flash.level_distributions import coarse_lattice, level_distributions
 from rankflash.channels.flash.wordlines import Exposure, WordlineClass, wordline_classes
+from rankflash.channels.flash.written_levels import written_levels
 from rankflash.support.random.stream import Stream
 
 ALONE = WordlineClass(0)
@@ -160,3 +161,23 @@ def test_noiseless_integer_levels_are_exact():
     found = level_distributions(Flash(Path("ideal")).device, ALONE, Exposure(9, 9, 9), [1] * 3, 6)
     bins = found.in_bins([-0.01, 0.01, 0.99, 1.01, 1.99, 2.01])
     assert np.array_equal(bins[:, 1::2], np.eye(3)[::-1])
+
+
+@pytest.mark.parametrize(
+    ("change", "is_shared"),
+    [
+        ({"leak_mean": 1e-3, "telegraph_scale": 1e-3, "disturb_rate": 1e-3}, True),
+        ({"disturb_rate": 0}, False),
+        ({"erase_sd_wear": 0.01}, False),
+        ({"width_by_level": (1, 1, 2)}, False),
+        ({"coupling": 0.5}, False),
+        ({"write_disturb": 2}, False),
+    ],
+)
+def test_devices_share_their_writing_if_they_differ_only_in_ageing(change, is_shared):
+    words = (0.25,) * 4, 64, coarse_lattice(Flash().device, 4)
+    first, second = (
+        written_levels(Programming(Flash(**each).device, 4, "fixed", 1), 3000, 1, *words)
+        for each in ({}, change)
+    )
+    assert (first is second) == is_shared

@@ -2,13 +2,20 @@
 
 import re
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
 from rankflash.support.inputs.errors import InputError, line_error
 from rankflash.support.inputs.numbers import readings
-from rankflash.support.inputs.table import COMMENT, COMMENT_MARK, count_titles
+from rankflash.support.inputs.table import (
+    COMMENT,
+    COMMENT_MARK,
+    Line,
+    count_titles,
+    find_header,
+    split_line,
+)
 from rankflash.support.inputs.text import lines_of, read_text
 
 MAX_NUMBERS = 2**23
@@ -24,6 +31,7 @@ _MATLAB = re.compile(r"\s*\[( *-?\d+([ ,]+-?\d+)+ *;)+[-\d ,]+\][; ]*")  # [0 0 
 _ITEM = r"\((?:[^()]++|\([^()]*+\))*+\)"  # a list of numbers, or of such lists
 _DIGIT_STRING = re.compile(r"(?<![^\s(])\d\w+(?![^\s)])")  # even with a letter typed in it
 _EMPTY_CELL = re.compile(r"\d *[,;]( *[,;])+ *-?\d|\b1\t\t+1\b")
+_TEXT = re.compile(r"[^\W\d][^()\[\]{}]*")  # from a letter on, with no bracket
 _LONE_DASH = re.compile(r"(?<!\S)[-\N{EN DASH}\N{EM DASH}](?!\S)")
 
 
@@ -49,13 +57,15 @@ class Row(NamedTuple):
 def read_rows(path: Path, *, matrix: bool = False) -> list[Row]:
     """Return the rows of numbers, without comments, empty rows and titles above the first.
 
-    In a `matrix`, a number may be -1, or a dash for it as standards print it.
+    In a `matrix`, a number may be -1, or a dash for it as standards print it. Any other file may
+    have columns of text.
     """
     text = read_text(path)
     if next(islice(re.finditer(r"\d[\d.e+]*", text), MAX_NUMBERS, None), None):
         raise InputError(f"{path} has over {MAX_NUMBERS:,} numbers. Use a smaller file.")
-    lines = {}
-    for number, typed in enumerate(lines_of(text), 1):
+    bare = enumerate(map(_without_comment, lines_of(text)), 1)
+    data, lines = [(number, line) for number, line in bare if line.strip()], {}
+    for number, typed in data if matrix else _without_text_columns(path, data):
         if (line := _normalised(typed, matrix)).strip():
             # A gap that vanished would move the rest of its row, and give another code.
             if matrix and _EMPTY_CELL.search(typed):
@@ -75,13 +85,48 @@ def read_rows(path: Path, *, matrix: bool = False) -> list[Row]:
     raise InputError(f"{path} has no line of numbers. Split them by spaces, commas or semicolons.")
 
 
-def _normalised(line: str, matrix: bool) -> str:
-    """Return a line without its comment, with round brackets, and with spaces for separators.
+def _without_comment(line: str) -> str:
+    return "" if COMMENT.match(line) else _PROGRAM_TEXT.sub("", re.split(COMMENT_MARK, line)[0])
 
-    >>> _normalised("C = {1,2};'3'# three", False)
+
+def _without_text_columns(path: Path, lines: list[Line]) -> list[Line]:
+    """Return the lines without their columns of names or notes."""
+    header = find_header(lines, lambda _: 0)
+    columns = enumerate(zip_longest(*header.first_rows, fillvalue=""))
+    if not (texts := {k for k, cells in columns if _are_text([*filter(None, cells)])}):
+        return lines
+    titles, rows = [line for line in lines if line[0] <= header.line], []
+    for number, line in lines[len(titles) :]:
+        cells = enumerate(split_line(line, header.separator))
+        kept = [cell for k, cell in cells if not (k in texts and _TEXT.fullmatch(cell))]
+        rows.append((number, header.separator.join(kept) if any(kept) else line))
+    # A first word with a long note may look like a title, and headings may number the cells.
+    first = [*map(_integer, _words(_normalised(rows[0][1], False)))]
+    n = max(len(first), 2)
+    doubts = [title for title in titles if len(re.findall(r"\b\d+\b", title[1])) >= n]
+    if len(header.headings) < n and first in ([*range(n)], [*range(1, n + 1)]):
+        doubts.append(rows[0])
+    if doubts:
+        fix = "Head the columns with names such as c1 and c2, or remove the column of text."
+        raise line_error(path, doubts[0][0], f"it could hold headings or data. {fix}")
+    return titles + rows
+
+
+def _are_text(cells: list[str]) -> bool:
+    """Return whether a column's cells are text, and hide no data as `w1: 0` may.
+
+    Numbers that differ may go: if they are data, the rows that are left do not agree.
+    """
+    endings = {tuple(re.findall(r"\b\d+$", cell)) for cell in cells}
+    return all(map(_TEXT.fullmatch, cells)) and (len(endings) > 1 or endings == {()})
+
+
+def _normalised(line: str, matrix: bool) -> str:
+    """Return a line with round brackets, and with spaces for separators.
+
+    >>> _normalised("{1,2};'3'", False)
     '(1 2)  3 '
     """
-    line = "" if COMMENT.match(line) else _PROGRAM_TEXT.sub("", re.split(COMMENT_MARK, line)[0])
     if _MATLAB.fullmatch(line):
         line = f"[{line.rstrip('; ').replace(';', '][')}]"
     # Between semicolons, a comma is a decimal mark, except in pairs of cells such as 0,3;1,4.

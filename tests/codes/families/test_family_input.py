@@ -48,6 +48,11 @@ def saved(tmp_path):
         "C = np.array([[0, 0,\n 1, 1],\n [1, 1,\n 0, 0]], dtype=int16)",
         json.dumps(WORDS, indent=1),
         "00 00 01 01\n01 01 00 00",
+        "name,c1,c2,c3,c4\nWord 1,0,0,1,1\nWord 2,1,1,0,0",
+        '0,0,1,1,"best, so far"\n1,1,0,0,',
+        "w1\t0011\nw2\t1100",
+        "Title\nw1 (0 0 1 1)\nw2 (1 1 0 0)",
+        "A = [0, 0, 1, 1]\nB = [1, 1, 0, 0]",
     ],
 )
 def test_a_codebook_reads_the_same_however_it_is_saved(saved, text, encoding):
@@ -123,6 +128,11 @@ def test_a_codebook_measures_itself(saved):
         ("codebook", "0O11\n0101\n1100", "line 1: 'O' is not"),
         ("codebook", "[[0,1],[1,0],[0,1]]", "item 3: it repeats the word of item 1"),
         ("codebook", '{"a": [[0,1]], "b": [[1,0]]}', "line 1: 'a' is not"),
+        ("codebook", "name,1,2,3\na,2,1,3\nb,3,2,1", "line 1: it could hold headings or data"),
+        ("codebook", "0 1 1 is the very first\n1 1 0 b\n1 0 1 c", "line 1: it could hold headings"),
+        ("codebook", "a: 0,0,1,1\nb: 0,1,0,1", "line 1: 'a:' is not"),
+        ("codebook", "a: 0,0,1,1\nb: 1,1,0,0", "line 2: it puts 2 of 3 cells in rank 0"),
+        ("codebook", "0,0,1,#REF!\n1,0,0,#REF!", "line 1: '#REF!' is not"),
         ("semi-latin", "1 2 3 4\n1 3 2 4", "line 2: it repeats cell 1 in column 1 of line 1"),
         ("semi-latin", "1 2 3 4\n3 4 1 1", "line 2: it repeats cell 1 of line 2"),
         ("semi-latin", "1 2 3 4\n3 4 1", "line 2: cell 2 is missing"),

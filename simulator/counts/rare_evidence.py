@@ -25,7 +25,10 @@ STALLED_MIXING = 0.05
 WIDENING = 100
 """A flagged interval is stretched by this factor at each end."""
 SHORT_LIST_WIDENING = 10
-_SHORT_LIST = "the error floor may be higher: trapping sets beyond those listed could add to it"
+_SHORT_LIST = (
+    "the error floor may be higher: trapping sets beyond those listed could add to it, or a rank "
+    "has too few cells to sample them well"
+)
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ NEGLIGIBLE_SHARE = 0.01
 """A floor with less of the rate needs no second round."""
 LEAST_OWN = 0.1
 """The waterfall keeps this share of its rough rate, though the floor holds all its particles."""
+FEW_CELLS = 16
+"""With fewer in a rank, a set's bits also go wrong by other cells, which the mixture misses."""
 MUCH = 0.3
 """A list falls short if its largest, thin or unlisted sets carry this share of the rate."""
 
@@ -43,6 +45,7 @@ class Floor:
             if not self._falls_short:
                 break
             is_wide = self._mixture.is_crowded
+        self._falls_short |= min(conditions.code.last_cells_by_rank or [math.inf]) < FEW_CELLS
 
     def holds(self, words: Words) -> Flags:
         """Flag the failures that belong to the floor."""

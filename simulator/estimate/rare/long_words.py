@@ -45,6 +45,9 @@ DEEPEST_RATE, DEEP_MOVES = 1e-40, 48
 """Under such a rate they would not help, and only a few moves are made."""
 MINOR_SHARE, MINOR_ONE_IN = 0.03, 4
 """A waterfall with less of the rate runs at random, in one of so many repeats."""
+KNEE_CELLS, KNEE_MOVES = 2048, 256
+"""Where waterfall and floor meet, a word of up to so many cells often fails on sets too large to
+list. The wall does not show those, and particles need so many moves to find them."""
 
 BLOCKS = 448
 """So many stand for the hidden variation."""
@@ -92,11 +95,14 @@ class LongWords:
         return tally + evidence.record_repeat(parts, shares)
 
     def _waterfall(self, stream: Stream, one_in: int) -> StratumEstimate:
-        conditions = self._tilt.conditions
-        particles = TiltedWords(self.wall, stream, self._size, self._moves)
+        conditions, moves, floor = self._tilt.conditions, self._moves, self._floor
+        is_knee = floor and MINOR_SHARE < floor.share < 1 - MINOR_SHARE
+        if is_knee and conditions.code.n <= KNEE_CELLS:
+            moves = max(moves, KNEE_MOVES)
+        particles = TiltedWords(self.wall, stream, self._size, moves)
         words, factors = particles.words, np.full(particles.weights.size, float(one_in))
-        if self._floor:
-            factors *= ~self._floor.holds(words)
+        if floor:
+            factors *= ~floor.holds(words)
         every_class = np.ones(conditions.class_count)
         part = particles.estimate(conditions.classes[words.which], factors, every_class)
         unseen = 0 if self._tilt.wall else clopper_pearson(0, particles.trials)[1]

@@ -31,6 +31,7 @@ BCH = {"family": "mlc-bch", "n": 1024, "levels": 2, "t": 24}
 def short_lists(monkeypatch):
     monkeypatch.setattr(floor, "LISTS", ((14, 2**13),))
     monkeypatch.setattr(long_words, "SIZES", (12, 32))
+    monkeypatch.setattr(long_words, "KNEE_MOVES", 32)
     monkeypatch.setattr(floor, "MOST_FAILURES", 100)
 
 
@@ -175,6 +176,13 @@ def test_a_list_that_falls_short_is_extended_or_else_flagged(monkeypatch, lists,
     is_flagged = "beyond those listed" in str(row.warning)
     assert is_flagged == (len(lists) == 1) == (row.listed_a == 5)
     assert is_flagged == (row.bler_high > 10 * row.bler)
+
+
+@pytest.mark.slow
+def test_the_floor_of_a_rank_code_with_few_cells_in_each_rank_is_flagged():
+    code = TANNER | {"family": "rank-ldpc", "levels": 4}
+    with pytest.warns(UserWarning, match="too few cells"):
+        run(tables(code, gaussian(0.11)) | {"stop": {"words": 1}}, workers=1)
 
 
 @pytest.mark.slow

@@ -45,7 +45,7 @@ class Floor:
             if not self._falls_short:
                 break
             is_wide = self._mixture.is_crowded
-        self._falls_short |= min(conditions.code.last_cells_by_rank or [math.inf]) < FEW_CELLS
+        self._falls_short |= min(conditions.code.last_cells_by_rank or [FEW_CELLS]) < FEW_CELLS
 
     def holds(self, words: Words) -> Flags:
         """Flag the failures that belong to the floor."""

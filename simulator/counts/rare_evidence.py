@@ -29,6 +29,11 @@ _SHORT_LIST = (
     "the error floor may be higher: trapping sets beyond those listed could add to it, or a rank "
     "has too few cells to sample them well"
 )
+_DOUBTS = {
+    "deep_repeats": "at this depth the particles mix poorly, so the rate may be higher",
+    "searched_repeats": "the sampler can miss the few words that a search reads worst, so the rate "
+    "may be several times higher",
+}
 
 
 @dataclass(frozen=True)
@@ -148,8 +153,7 @@ def estimate_of(tally: Tally) -> Estimate:
     lowest, highest = low / math.exp(error), high * math.exp(error)
     if tally["short_lists"]:
         highest, flags = highest * SHORT_LIST_WIDENING, (*flags, _SHORT_LIST)
-    if tally["deep_repeats"]:
-        flags += ("at this depth the particles mix poorly, so the rate may be higher",)
+    flags += tuple(doubt for name, doubt in _DOUBTS.items() if tally[name])
     margin = low - lowest + min(1.0, highest) - high
     return Estimate(min(1.0, found.rate), lowest, min(1.0, highest), flags, margin)
 

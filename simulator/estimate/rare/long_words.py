@@ -91,6 +91,7 @@ class LongWords:
             part, tally = floor.repeat(stream)
             parts.append(part)
         tally.add(deep_repeats=int(self.wall.distance > FARTHEST_DISTANCE and floor_share < 0.5))
+        tally.add(searched_repeats=int(self._simulation.plan.tries[-1].is_searched))
         shares = [group.share for group in self._simulation.medium.groups()]
         return tally + evidence.record_repeat(parts, shares)
 

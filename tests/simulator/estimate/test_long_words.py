@@ -60,6 +60,12 @@ def test_the_binomial_tail_of_a_long_word():
     assert_agrees(row, truth)
 
 
+def test_a_searched_read_warns_that_its_worst_words_may_be_missed():
+    point = config(BCH | {"family": "rank-bch"}, gaussian(0.2, read_placement="search"), words=1)
+    with pytest.warns(UserWarning, match="words that a search reads worst"):
+        run(point | {"estimator": {"method": "rare-event"}}, workers=1)
+
+
 def test_the_chances_of_an_untilted_word_add_up_to_one():
     # Thousands of cells magnify any error in the sum of one cell's chances.
     code = {"family": "mlc-ldpc", "n": 4000, "levels": 4, "rate": 0.9}

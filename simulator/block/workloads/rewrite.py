@@ -12,6 +12,7 @@ from rankflash.support.inputs.errors import InputError
 
 MAX_PASSES = 100_000
 _SPARE_PASSES = 10
+_PATIENCE_WITH_FEW_LOSSES = 4
 _SHOWN_CHARGES = 20_000
 
 
@@ -47,8 +48,9 @@ class Rewrite(Workload):
                 levels = read.received[0].astype(float).round(4)
                 charges.append((read.ranks[0].tolist(), levels.tolist()))
             # If charge leaks as fast as writes add it, the block never fills. So it is given up
-            # once it has taken twice the writes that should fit, and loses most of its words.
-            if writes > patience and 2 * errors.sum() > words:
+            # once it has taken twice the writes that should fit, and loses most of its words;
+            # or much later, if it loses few or is only sampled.
+            if writes > patience * (1 if 2 * errors.sum() > words else _PATIENCE_WITH_FEW_LOSSES):
                 tally.add(unfilled_blocks=live.size)
                 break
             if writes > MAX_PASSES:

@@ -15,8 +15,8 @@ from rankflash.simulator.drive.steady_state import amplifications
 
 AMPLIFICATION = "write_amplification"
 _UNFILLED = (
-    "charge leaks about as fast as writes add it, so blocks that lost most words were ended before "
-    "they filled: writes_per_erase is a lower bound"
+    "charge leaks about as fast as writes add it, so blocks were ended before they filled: "
+    "writes_per_erase is a lower bound"
 )
 
 

@@ -56,6 +56,7 @@ def cases(folder):
         dvb = {"family": "mlc-ldpc", "levels": 2, "file": str(folder / "DVBS2_14400_16200.alist")}
         wimax = {"levels": 2, "file": str(folder / "WIMAX_288_576.alist")}
         found |= {"wimax": on_noise(wimax, 0.345, 0), "wimax-floor": on_noise(wimax, 0.32, 0)}
+        found["wimax-ranks-floor"] = on_flash(wimax | ranks, "planar-mlc", 40000)
         for decibels in (3.9, 4.1, 4.6):
             found[f"dvb-s2-{decibels}"] = Case(1, dvb, {"model": "gaussian", "ebn0_db": decibels})
     return found

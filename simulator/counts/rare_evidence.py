@@ -26,8 +26,8 @@ WIDENING = 100
 """A flagged interval is stretched by this factor at each end."""
 SHORT_LIST_WIDENING = 10
 _SHORT_LIST = (
-    "the error floor may be higher: trapping sets beyond those listed could add to it, or a rank "
-    "has too few cells to sample them well"
+    "the error floor may be higher: trapping sets beyond those listed could add to it, or, in a "
+    "rank code, the moves of other cells"
 )
 _DOUBTS = {
     "deep_repeats": "at this depth the particles mix poorly, so the rate may be higher",

@@ -25,8 +25,9 @@ NEGLIGIBLE_SHARE = 0.01
 """A floor with less of the rate needs no second round."""
 LEAST_OWN = 0.1
 """The waterfall keeps this share of its rough rate, though the floor holds all its particles."""
-FEW_CELLS = 16
-"""With fewer in a rank, a set's bits also go wrong by other cells, which the mixture misses."""
+RANKED_SHARE = 0.1
+"""Read by ranks, a set's bits also go wrong when other cells move, which the mixture seldom draws.
+So a rank code's floor is not trusted where it has this share of the rate."""
 MUCH = 0.3
 """A list falls short if its largest, thin or unlisted sets carry this share of the rate."""
 
@@ -45,7 +46,7 @@ class Floor:
             if not self._falls_short:
                 break
             is_wide = self._mixture.is_crowded
-        self._falls_short |= min(conditions.code.last_cells_by_rank or [FEW_CELLS]) < FEW_CELLS
+        self._falls_short |= bool(conditions.code.last_cells_by_rank) and self.share > RANKED_SHARE
 
     def holds(self, words: Words) -> Flags:
         """Flag the failures that belong to the floor."""

@@ -312,7 +312,8 @@ def test_so_does_the_sample_that_places_its_thresholds_though_that_loses_no_word
     monkeypatch.setattr("rankflash.simulator.block.workloads.rewrite.MAX_PASSES", 1000)
     monkeypatch.setattr("rankflash.simulator.chain.pilot.PILOT_CELLS", 10_000)
     channel = flash("leakage", pe_cycles=10**5, wordlines=1, cells_per_wordline=256)
-    channel |= {"read_voltages": 9, "read_placement": "tracking"}
+    code = uncoded(64, 16) | {"decoder": "soft"}
+    channel |= {"read_voltages": 9, "read_placement": "uniform"}
     with pytest.warns(UserWarning, match="writes_per_erase is a lower bound"):
-        row = one_row(uncoded(64, 16), channel, {"kind": "rewrite", "hours": 8766}, erases=1)
+        row = one_row(code, channel, {"kind": "rewrite", "hours": 8766}, erases=1)
     assert row.writes_per_erase == 10 + 47

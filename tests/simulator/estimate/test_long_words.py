@@ -185,9 +185,9 @@ def test_a_list_that_falls_short_is_extended_or_else_flagged(monkeypatch, lists,
 
 
 @pytest.mark.slow
-def test_the_floor_of_a_rank_code_with_few_cells_in_each_rank_is_flagged():
+def test_the_floor_of_a_rank_code_is_flagged():
     code = TANNER | {"family": "rank-ldpc", "levels": 4}
-    with pytest.warns(UserWarning, match="too few cells"):
+    with pytest.warns(UserWarning, match="the moves of other cells"):
         run(tables(code, gaussian(0.11)) | {"stop": {"words": 1}}, workers=1)
 
 

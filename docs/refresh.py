@@ -22,6 +22,7 @@ PAGES = [ROOT / "docs" / "guides" / f"{name}.md" for name in ("choosing", "short
 CHIPS = {"mlc": "MLC", "tlc": "TLC", "qlc": "QLC"}
 BLUE, ORANGE = "#0072b2", "#e69f00"
 HOST_BITS, SPARE, HOURS = "host_bits_per_cell", "drive.spare", "workload.hours"
+OFFSET = "channel.block_offset_sd"
 AGES = {1: "an hour", 24: "a day", 720: "a month", 8766: "a year"}
 
 
@@ -44,6 +45,8 @@ def solved_text(row: pd.Series, column: str = "value") -> str:
     mark = marks(row)
     if math.isnan(high):
         return f"> {rounded(low)}{mark}"
+    if row.outcome == "below range":
+        return "none"
     if row.outcome != "found" or math.isnan(low):
         return f"< {rounded(high)}{mark}"
     if math.isnan(value):
@@ -60,14 +63,14 @@ def rate_text(row: pd.Series) -> str:
     return text + "\\*" * (row.errors < 50)
 
 
-def markdown(cells: Iterable[tuple[str, str, str]]) -> str:
+def markdown(cells: Iterable[tuple[str, str, str]], corner: str = "Code") -> str:
     """Lay out (row, column, text) triples, in the order in which rows and columns first come."""
     rows: dict[str, dict[str, str]] = {}
     columns: dict[str, None] = {}
     for row, column, text in cells:
         rows.setdefault(row, {})[column] = text
         columns[column] = None
-    lines = [["Code", *columns]]
+    lines = [[corner, *columns]]
     lines += [[name, *(row.get(column, "") for column in columns)] for name, row in rows.items()]
     header, *body = (f"| {' | '.join(line)} |" for line in lines)
     return "\n".join([header, "|---|" + "--:|" * len(columns), *body])
@@ -88,9 +91,21 @@ def assumptions() -> str:
     return markdown((row.code, row["channel.label"], solved_text(row)) for _, row in rows)
 
 
-def rewriting_gains() -> pd.DataFrame:
+def spread_answer() -> str:
+    """Say from which offset ranks outlast thresholds, where both take voltages from tables."""
+    table = read("endurance-spread").query("placement == 'information'").set_index(OFFSET)
+    ranks, thresholds = (table[table.family == family] for family in ("rank-ldpc", "mlc-ldpc"))
+    first = (ranks.value_low > thresholds.value_high).idxmax()
+    gain = ranks.value.iloc[-1] / thresholds.value.iloc[-1]
+    return (
+        f"**Ranks beat thresholds from tables once the offsets reach {first:g}% of the distance "
+        f"between levels.**\nAt {ranks.index[-1]:g}% they last {gain:.1f} times as long."
+    )
+
+
+def rewriting_gains(table: pd.DataFrame) -> pd.DataFrame:
     """Return the host bits of rewriting, at its better gap, over those of one write an erase."""
-    table = read("endurance-rewrite").sort_values(HOST_BITS, ascending=False)
+    table = table.sort_values(HOST_BITS, ascending=False)
     ranks, thresholds = (
         table[table.family == family].drop_duplicates([HOURS, SPARE]).set_index([HOURS, SPARE])
         for family in ("rank-ldpc", "mlc-ldpc")
@@ -98,6 +113,23 @@ def rewriting_gains() -> pd.DataFrame:
     ends = {"gain": ("", ""), "low": ("_low", "_high"), "high": ("_high", "_low")}
     gains = {k: ranks[HOST_BITS + a] / thresholds[HOST_BITS + b] for k, (a, b) in ends.items()}
     return pd.DataFrame(gains).sort_index()
+
+
+def gains_by_assumption() -> dict[str, pd.DataFrame]:
+    """Return `rewriting_gains` for the preset and for each change, at the same ages and spares."""
+    changed = read("endurance-assumptions-rewrite").groupby("channel.label", sort=False)
+    gains = {label: rewriting_gains(rows) for label, rows in changed}
+    shared = next(iter(gains.values())).index
+    return {"as above": rewriting_gains(read("endurance-rewrite")).loc[shared]} | gains
+
+
+def rewriting_assumptions() -> str:
+    cells = (
+        (label, f"{AGES[hours]}, {spare:.0%}", f"{row.gain:.2f} ±{row.high - row.gain:.2f}")
+        for label, gains in gains_by_assumption().items()
+        for (hours, spare), row in gains.iterrows()
+    )
+    return markdown(cells, "Age of the data, and spare room")
 
 
 def short_words() -> str:
@@ -119,7 +151,9 @@ def translocations() -> str:
 TABLES: dict[str, Callable[[], str]] = {
     "endurance": lambda: by_chip(lambda row: f"{solved_text(row)} ({row.senses:.2g})"),
     "host bits": lambda: by_chip(lambda row: solved_text(row, HOST_BITS)),
+    "spread": spread_answer,
     "assumptions": assumptions,
+    "rewriting assumptions": rewriting_assumptions,
     "short words": short_words,
     "translocations": translocations,
 }
@@ -172,7 +206,7 @@ def draw_spread() -> None:
     for (family, placement), rows in table.groupby(["family", "placement"]):
         is_ranks, is_searched = family == "rank-ldpc", placement == "search"
         axes.errorbar(
-            rows["channel.block_offset_sd"],
+            rows[OFFSET],
             rows.value,
             [rows.value - rows.value_low, rows.value_high - rows.value],
             fmt="o-" if is_searched else "s--",
@@ -189,8 +223,8 @@ def draw_spread() -> None:
 
 def draw_rewriting() -> None:
     """Draw what rewriting gains against the spare room, for data of each age."""
-    figure, axes = plain_axes()
-    for (hours, rows), marker in zip(rewriting_gains().groupby(HOURS), "os^D", strict=True):
+    (figure, axes), gains = plain_axes(), rewriting_gains(read("endurance-rewrite"))
+    for (hours, rows), marker in zip(gains.groupby(HOURS), "os^D", strict=True):
         errors = [rows.gain - rows.low, rows.high - rows.gain]
         spare = 100 * rows.index.get_level_values(SPARE)
         axes.errorbar(spare, rows.gain, errors, marker=marker, label=AGES[hours])

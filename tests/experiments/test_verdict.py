@@ -10,6 +10,7 @@ from rankflash import experiments
 from rankflash.simulator import run
 
 CHIPS = ("mlc", "tlc", "qlc")
+READS = ("information", "search")
 ULAM = "multilevel Ulam code"
 ACROSS, BY_PAGE, RANKS = "thresholds + {}, across pages", "thresholds + {}, by page", "ranks + {}"
 
@@ -56,21 +57,35 @@ def test_ranks_beat_thresholds_from_tables_but_not_by_counting(solved):
     assert outlasts(by_read["information", 0], thresholds, ranks)
     level = by_read["information", 2]
     assert not outlasts(level, thresholds, ranks) and not outlasts(level, ranks, thresholds)
+    assert outlasts(by_read["information", 3], ranks, thresholds)
     assert outlasts(by_read["information", 5], ranks, thresholds, 2)
-    assert not any(outlasts(by_read["search", offset], ranks, thresholds) for offset in (0, 2, 5))
+    for offset in (0, 5):
+        counting = by_read["search", offset].value_high[thresholds]
+        assert all(by_read[read, offset].value_low[ranks] < counting for read in READS)
 
 
-def test_rewriting_pays_only_for_an_hours_data_with_little_spare_room(refresh):
-    gains = refresh["rewriting_gains"]()
+def test_rewriting_pays_only_for_an_hours_data_with_little_spare_room(refresh, solved):
+    gains = refresh["rewriting_gains"](solved("rewrite"))
     assert list(gains.index[gains.low > 1]) == [(1, 0.03)]
     assert (gains.high.drop(1) < 1).all()
+
+
+def test_the_assumptions_decide_whether_rewriting_pays(refresh):
+    gains = refresh["gains_by_assumption"]()
+    assert (gains["no assumed tails"].high < 1).all()
+    for change in ("5 times the disturb", "a ceiling of 8 V, for 6"):
+        assert gains[change].low[24, 0.03] > 1
+    for table in gains.values():
+        assert all(own.is_monotonic_decreasing for _, own in table.gain.groupby(level=0))
 
 
 def test_no_assumption_reverses_the_order(solved):
     tables = dict(list(solved("assumptions").groupby("channel.label")))
     bch, as_fitted = ACROSS.format("BCH"), solved("tlc").value
     for table in tables.values():
-        assert outlasts(table, ACROSS.format("LDPC"), bch, 2)
+        across, by_page, ranks = (read.format("LDPC") for read in (ACROSS, BY_PAGE, RANKS))
+        assert outlasts(table, across, ranks) and outlasts(table, ranks, by_page)
+        assert outlasts(table, by_page, bch, 2)
         assert outlasts(table, bch, BY_PAGE.format("BCH"))
     assert tables["no assumed tails"].value[bch] == pytest.approx(as_fitted[bch], rel=0.1)
     assert tables["widths differ by 3%"].value[bch] < as_fitted[bch] / 2
@@ -96,3 +111,13 @@ def test_todays_code_meets_the_target_at_the_shipped_endurance(chip, code, slack
     tables["estimator"] = {"method": "analytic" if "BCH" in code else "rare-event"}
     before, after = run(tables | {"stop": {"words": 6000}}, workers=1).itertuples()
     assert before.uber < 1e-15 < after.uber
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_ulam_codes_other_decoder_does_no_better():
+    tables = tomllib.loads((experiments.FOLDER / "endurance-tlc.toml").read_text())
+    tables["codes"] = [tables["codes"][-1] | {"decoder": ["planes", "chase"]}]
+    tables["channel"]["pe_cycles"], tables["stop"] = 3000, {"words": 700}
+    planes, chase = run(tables | {"estimator": {"method": "monte-carlo"}}, workers=1).itertuples()
+    assert 0.1 < planes.bler < 0.5 and chase.bler > planes.bler / 2

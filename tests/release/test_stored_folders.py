@@ -131,7 +131,7 @@ def test_a_table_of_release_0_1_plots_its_uber():
     table = released("release-0.1/run")
     drawn = {y for line in plot("old", x="pe_cycles", y="uber").lines for y in line.get_ydata()}
     for uber in table.bler / (table.n * table.bits_per_cell):
-        assert any(y == pytest.approx(uber, abs=0) for y in drawn)
+        assert any(y == pytest.approx(uber, rel=1e-12, abs=0) for y in drawn)
 
 
 @pytest.mark.parametrize(("sample", "version"), [("release-0.1/run", 1), ("release-0.2/run", 2)])

@@ -14,7 +14,8 @@ from report_helpers import rare, result, saved
 
 from rankflash.simulator import run
 
-pytestmark = pytest.mark.filterwarnings("error")
+# The oldest Matplotlib calls pyparsing by names that it has deprecated.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*deprecated.* use")
 
 
 def test_estimates_intervals_and_limits_are_the_tables():

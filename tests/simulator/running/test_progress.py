@@ -35,7 +35,7 @@ def test_a_log_follows_the_counts_to_their_end(monkeypatch, capsys):
     monkeypatch.setattr("rankflash.simulator.running.progress.LOG_SECONDS", 0)
     tables = config(uncoded(4, 2), {"model": "gaussian", "sigma": [0.2, 0.3]}, words=50_000)
     table = run(tables, workers=1, quiet=False)
-    lines = capsys.readouterr().err.splitlines()
+    lines = capsys.readouterr().err.strip().splitlines()
     words = [int(re.search(r"([\d,]+) words", line)[1].replace(",", "")) for line in lines]
     assert words == sorted(words) and len(set(words)) > 4
     assert lines[0] == "0/2 points, 0 words, 0 errors, starting (a first run also compiles)"

@@ -11,7 +11,7 @@ from rankflash.simulator.chain.simulation import Simulation
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.estimate.analytic.analytic import ONLY_BOUNDED, Analytic
 from rankflash.simulator.estimate.estimator import Estimator, MonteCarlo
-from rankflash.simulator.estimate.rare.long_words import is_long
+from rankflash.simulator.estimate.rare.long_words import effort_of, is_long
 from rankflash.simulator.estimate.rare.rare_event import RareEvent
 from rankflash.simulator.estimate.stop import MIN_ERRORS
 from rankflash.support.inputs.errors import InputError
@@ -44,7 +44,7 @@ def rare_event_words(simulation: Simulation) -> float:
     Both methods slow down with the square of the precision, so this holds for any.
     """
     if is_long(simulation):
-        return LONG_WORDS
+        return LONG_WORDS * effort_of(simulation)
     fewest, most = RARE_EVENT_WORDS
     if simulation.code.n * simulation.medium.cell_nanoseconds <= QUICK_NANOSECONDS:
         return fewest

@@ -25,9 +25,8 @@ NEGLIGIBLE_SHARE = 0.01
 """A floor with less of the rate needs no second round."""
 LEAST_OWN = 0.1
 """The waterfall keeps this share of its rough rate, though the floor holds all its particles."""
-RANKED_SHARE = 0.1
-"""Read by ranks, a set's bits also go wrong when other cells move, which the mixture seldom draws.
-So a rank code's floor is not trusted where it has this share of the rate."""
+MINOR_SHARE = 0.03
+"""A floor or a waterfall with less of the rate gets less work."""
 MUCH = 0.3
 """A list falls short if its largest, thin or unlisted sets carry this share of the rate."""
 
@@ -46,7 +45,9 @@ class Floor:
             if not self._falls_short:
                 break
             is_wide = self._mixture.is_crowded
-        self._falls_short |= bool(conditions.code.last_cells_by_rank) and self.share > RANKED_SHARE
+        # Under ranks, a set's bits also go wrong when other cells move. Only particles find that.
+        is_unreached = self.share > 1 - MINOR_SHARE
+        self._falls_short |= is_unreached and bool(conditions.code.last_cells_by_rank)
 
     def holds(self, words: Words) -> Flags:
         """Flag the failures that belong to the floor."""
@@ -95,7 +96,7 @@ class Floor:
             if 0 < self.share < NEGLIGIBLE_SHARE:
                 break
         most = min(MOST_BATCHES, PILOT_BATCHES * MOST_FAILURES / (1 + failures.factors.size))
-        self._batches = 1 + math.ceil(most * math.sqrt(self.share))
+        self._batches = 1 + math.ceil(most * (self.share > MINOR_SHARE or math.sqrt(self.share)))
         self._boundary *= max(1, PILOT_BATCHES / self._batches * (1 - self.share))
         is_unlisted = mixture.end_on_small_sets(waterfall.words) & is_own
         return bool(of_edge + (1 - self.share) * waterfall.weights @ is_unlisted > MUCH)

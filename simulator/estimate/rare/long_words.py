@@ -21,7 +21,7 @@ from rankflash.simulator.counts.intervals import clopper_pearson
 from rankflash.simulator.counts.rare_evidence import StratumEstimate
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.estimate.rare.conditions import FINENESS, Block, Conditions
-from rankflash.simulator.estimate.rare.floor import Floor
+from rankflash.simulator.estimate.rare.floor import MINOR_SHARE, Floor
 from rankflash.simulator.estimate.rare.sampler import pick_evenly
 from rankflash.simulator.estimate.rare.wall import FLATTENING, fitted_wall, probed_wall
 from rankflash.simulator.estimate.rare.waterfall import TiltedWords
@@ -30,7 +30,7 @@ from rankflash.support.random.stream import Stream
 LEAST_CELLS = 1024
 LEAST_DISTANCE = 24
 """A word is long if it has these cells and this distance, so that many cells share in a failure."""
-SIZES = (12, 64)
+SIZES = (12, 32)
 REPEAT_CELLS = 2**16
 """The fewest and the most particles. Between those, they hold this many cells."""
 SEARCH_GROWTH = 4
@@ -39,15 +39,18 @@ WORDS_PER_SQUARED_DISTANCE = 16
 """The cost of a particle walks at random, by about a nat a move. With so many words decoded for
 the square of the wall's distance, a repeat's logarithm has a variance of about 0.7."""
 MOST_WORDS = 6000
+SHORT_CELLS, MOST_EFFORT = 2**13, 6
+"""A short LDPC word often fails in ways that the wall does not show, and that the floor's sampler
+seldom draws: on sets too large to list, or where a few cells move a boundary between ranks. So it
+gets more moves, by the times that it fits into these cells."""
+FLOOR_DISTANCE = 16
+"""Such failures lie around any floor, and take as many moves to find as this distance does."""
 FARTHEST_DISTANCE = 35
 """Beyond this, so many words are too few, and a waterfall's estimate tends to be too low."""
 DEEPEST_RATE, DEEP_MOVES = 1e-40, 48
 """Under such a rate they would not help, and only a few moves are made."""
-MINOR_SHARE, MINOR_ONE_IN = 0.03, 4
-"""A waterfall with less of the rate runs at random, in one of so many repeats."""
-KNEE_CELLS, KNEE_MOVES = 2048, 256
-"""Where waterfall and floor meet, a word of up to so many cells often fails on sets too large to
-list. The wall does not show those, and particles need so many moves to find them."""
+MINOR_ONE_IN = 4
+"""A waterfall with a minor share of the rate runs at random, in one of so many repeats."""
 
 BLOCKS = 448
 """So many stand for the hidden variation."""
@@ -65,21 +68,30 @@ def is_long(simulation: Simulation) -> bool:
     return has_levels and (is_strong or bool(_ldpc_of(simulation)))
 
 
+def effort_of(simulation: Simulation) -> int:
+    """Return how many times the usual number of words the particles decode."""
+    fits = SHORT_CELLS // simulation.code.n if _ldpc_of(simulation) else 1
+    return min(max(fits, 1), MOST_EFFORT)
+
+
 class LongWords:
-    """The samplers of a point. The pilot that finds its `wall` runs when this is made."""
+    """The samplers of a point. Their pilots run when this is made."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self._simulation, self._ldpc = simulation, _ldpc_of(simulation)
-        self.wall = wall = fitted_wall(_conditions_of(simulation))
+        self._simulation, ldpc = simulation, _ldpc_of(simulation)
+        self._wall = wall = fitted_wall(_conditions_of(simulation))
         self._tilt = tilt = wall.tilt
-        lanes = self._ldpc.schedule.words if self._ldpc else 1  # fewer words would take as long
+        lanes = ldpc.schedule.words if ldpc else 1  # fewer words would take as long
         self._size = max(SIZES[0], lanes, min(REPEAT_CELLS // simulation.code.n, SIZES[1]))
-        words = max(WORDS_PER_SQUARED_DISTANCE * wall.distance, 3 * self._size) * wall.distance
-        self._moves = math.ceil(2 * tilt.depth + min(words, MOST_WORDS) / self._size)
-        if wall.rough_rate < DEEPEST_RATE and wall.distance > FARTHEST_DISTANCE:
+        self._moves, floor_moves = map(self._moves_over, (wall.distance, FLOOR_DISTANCE))
+        if is_hopeless := wall.rough_rate < DEEPEST_RATE and wall.distance > FARTHEST_DISTANCE:
             self._moves = DEEP_MOVES
         elif simulation.plan.tries[-1].is_searched:
             self._size *= SEARCH_GROWTH
+        self._floor = floor = self._floor_beside(self._moves // 3) if ldpc and tilt.wall else None
+        if floor and floor.share > MINOR_SHARE and not is_hopeless:
+            self._moves = max(self._moves, floor_moves)
+            self._floor = self._floor_beside(self._moves)
 
     def repeat(self, stream: Stream) -> Tally:
         floor, parts, tally = self._floor, [], Tally()
@@ -90,17 +102,14 @@ class LongWords:
         if floor:
             part, tally = floor.repeat(stream)
             parts.append(part)
-        tally.add(deep_repeats=int(self.wall.distance > FARTHEST_DISTANCE and floor_share < 0.5))
+        tally.add(deep_repeats=int(self._wall.distance > FARTHEST_DISTANCE and floor_share < 0.5))
         tally.add(searched_repeats=int(self._simulation.plan.tries[-1].is_searched))
         shares = [group.share for group in self._simulation.medium.groups()]
         return tally + evidence.record_repeat(parts, shares)
 
     def _waterfall(self, stream: Stream, one_in: int) -> StratumEstimate:
-        conditions, moves, floor = self._tilt.conditions, self._moves, self._floor
-        is_knee = floor and MINOR_SHARE < floor.share < 1 - MINOR_SHARE
-        if is_knee and conditions.code.n <= KNEE_CELLS:
-            moves = max(moves, KNEE_MOVES)
-        particles = TiltedWords(self.wall, stream, self._size, moves)
+        conditions, floor = self._tilt.conditions, self._floor
+        particles = TiltedWords(self._wall, stream, self._size, self._moves)
         words, factors = particles.words, np.full(particles.weights.size, float(one_in))
         if floor:
             factors *= ~floor.holds(words)
@@ -109,12 +118,16 @@ class LongWords:
         unseen = 0 if self._tilt.wall else clopper_pearson(0, particles.trials)[1]
         return replace(part, resolution=unseen, error=self._model_error)
 
-    @cached_property
-    def _floor(self) -> Floor | None:
-        if not (self._ldpc and self._tilt.wall):
-            return None
-        pilot = TiltedWords(self.wall, Stream("waterfall pilot"), self._size, self._moves // 3)
-        return Floor(self._tilt.conditions, pilot, self.wall.rough_rate)
+    def _moves_over(self, distance: float) -> int:
+        words = min(
+            max(WORDS_PER_SQUARED_DISTANCE * distance, 3 * self._size) * distance, MOST_WORDS
+        )
+        return math.ceil(2 * self._tilt.depth + effort_of(self._simulation) * words / self._size)
+
+    def _floor_beside(self, moves: int) -> Floor:
+        """Return a floor that is fitted beside a pilot of the waterfall, with so many moves."""
+        pilot = TiltedWords(self._wall, Stream("waterfall pilot"), self._size, moves)
+        return Floor(self._tilt.conditions, pilot, self._wall.rough_rate)
 
     @cached_property
     def _model_error(self) -> float:

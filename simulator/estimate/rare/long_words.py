@@ -87,7 +87,7 @@ class LongWords:
         if is_hopeless := wall.rough_rate < DEEPEST_RATE and wall.distance > FARTHEST_DISTANCE:
             self._moves = DEEP_MOVES
         elif simulation.plan.tries[-1].is_searched:
-            self._size *= SEARCH_GROWTH
+            self._size *= max(1, SEARCH_GROWTH // effort_of(simulation))
         self._floor = floor = self._floor_beside(self._moves // 3) if ldpc and tilt.wall else None
         if floor and floor.share > MINOR_SHARE and not is_hopeless:
             self._moves = max(self._moves, floor_moves)

@@ -21,7 +21,6 @@ from rankflash.support.numeric.lanes import (
     extend_odds,
     filled,
     if_less,
-    lane_numbers,
     load,
     maximum,
     minimum,
@@ -60,6 +59,8 @@ def decode(
     beliefs, messages = aligned_zeros(plan.slots), aligned_zeros(plan.edges.size * LANES)
     # Masking a new word's messages costs less than clearing them.
     has_messages = np.zeros(LANES, np.int16)
+    factor = np.empty(LANES, np.int16)
+    factor[:] = min(4 * round(scale * 2**14), 2**16 - 1)  # the limit still rounds as 1 would
     final = aligned_zeros(decided.shape[1] * LANES)
     row_in = np.zeros(plan.words, np.int64)
     waiting, busy, unchecked = 0, 0, 0
@@ -78,7 +79,7 @@ def decode(
             if scale == SUM_PRODUCT:
                 _sum_product_pass(plan, beliefs, messages, has_messages, cap, units_per_nat)
             else:
-                _min_sum_pass(plan, beliefs, messages, has_messages, cap, scale)
+                _min_sum_pass(plan, beliefs, messages, has_messages, cap, factor)
             has_messages[:] = -1
             for lane in range(plan.words):
                 iterations[row_in[lane]] += busy >> lane & 1
@@ -133,15 +134,17 @@ def _decide_word(bits: NDArray[np.uint32], plan: Schedule, beliefs: Ints, final:
 @kernel
 def _unsatisfied(plan: Schedule, beliefs: Ints, asked: int) -> int:
     """Return a bit for each word that fails a check; it is sure only for the words `asked`."""
-    starts, edges, found = plan.step_starts, plan.edges, 0
-    for step in range(starts.size - 1):
-        signs = filled(0)
-        for edge in range(starts[step], starts[step + 1]):
-            signs = xor(signs, load(beliefs, edges[uint64(edge)]))
-        # A circulant's spare lanes wrap around to its first rows, which must hold as well.
-        found |= negative_lanes(signs)
-        if plan.words == 1 and found:
-            return 1
+    layers, edges, found = plan.layers, plan.edges, 0
+    for layer in range(len(layers)):
+        start, stop, degree = layers[layer, 0], layers[layer, 1], layers[layer, 2]
+        while start < stop:
+            signs = filled(0)
+            for edge in range(start, start + degree):
+                signs = xor(signs, load(beliefs, edges[uint64(edge)]))
+            # A circulant's spare lanes wrap around to its first rows, and repeat their work.
+            found, start = found | negative_lanes(signs), start + degree
+            if plan.words == 1 and found:
+                return 1
         if found & asked == asked:
             break
     return found
@@ -161,65 +164,78 @@ def _take_back(
 
 
 @inlined
-def _send(edge: int, plan: Schedule, beliefs: Ints, messages: Ints, strength: Vector) -> None:
+def _send(edge: int, targets: Slots, beliefs: Ints, messages: Ints, strength: Vector) -> None:
     """Send a check-to-bit message. `strength` has the sign of all its bits, this one included."""
-    incoming, echo = load(messages, edge * LANES), plan.echoes[uint64(edge)]
+    incoming = load(messages, edge * LANES)
     message = times_sign(strength, incoming)
     store(messages, edge * LANES, message)
-    store(beliefs, plan.edges[uint64(edge)], add(incoming, message))
-    if echo:
-        store(beliefs, echo, add(incoming, message))
+    store(beliefs, targets[uint64(edge)], add(incoming, message))
 
 
 @inlined
-def _caps(lanes: int, cap: int) -> Vector:
-    """Return the cap on messages: zero in the lanes without a check, which so change nothing."""
-    return if_less(lane_numbers(), filled(lanes), filled(cap), filled(0))
+def _echo(first: int, stop: int, plan: Schedule, beliefs: Ints) -> None:
+    for edge in range(first, stop if plan.echo else first):
+        target = plan.targets[uint64(edge)]
+        store(beliefs, target + plan.echo, load(beliefs, target))
 
 
 @kernel
 def _min_sum_pass(
-    plan: Schedule, beliefs: Ints, messages: Ints, has_messages: Ints, cap: int, scale: float
+    plan: Schedule, beliefs: Ints, messages: Ints, has_messages: Ints, cap: int, factor: Ints
 ) -> None:
-    starts, edges, mask = plan.step_starts, plan.edges, load(has_messages, 0)
-    factor = filled(min(4 * round(scale * 2**14), 2**16 - 1))  # the limit still rounds as 1 would
-    for step in range(starts.size - 1):
-        least, second, signs = filled(_LARGEST), filled(_LARGEST), filled(0)
-        for edge in range(starts[step], starts[step + 1]):
-            incoming = _take_back(edge, edges, beliefs, messages, mask)
-            size = times_sign(incoming, incoming)
-            second = minimum(second, maximum(least, size))
-            least = minimum(least, size)
-            signs = xor(signs, incoming)
-        caps = _caps(plan.step_lanes[step], cap)
-        usual = times_sign(minimum(scaled(least, factor), caps), signs)
-        to_weakest = times_sign(minimum(scaled(second, factor), caps), signs)
-        for edge in range(starts[step], starts[step + 1]):
-            incoming = load(messages, edge * LANES)
-            strength = if_less(least, times_sign(incoming, incoming), usual, to_weakest)
-            _send(edge, plan, beliefs, messages, strength)
+    """Each step sends its messages while the next takes in its own, so loads and stores overlap."""
+    sources, targets, layers, mask = plan.sources, plan.targets, plan.layers, load(has_messages, 0)
+    for layer in range(len(layers)):
+        first, stop, degree = layers[layer, 0], layers[layer, 1], layers[layer, 2]
+        weakest = usual = to_weakest = filled(0)
+        start = first
+        while start <= stop:
+            least, second, signs = filled(_LARGEST), filled(_LARGEST), filled(0)
+            for edge in range(start, start + degree):
+                if start < stop:
+                    incoming = _take_back(edge, sources, beliefs, messages, mask)
+                    size = times_sign(incoming, incoming)
+                    second = minimum(second, maximum(least, size))
+                    least = minimum(least, size)
+                    signs = xor(signs, incoming)
+                if start > first:
+                    earlier = load(messages, (edge - degree) * LANES)
+                    strength = if_less(weakest, times_sign(earlier, earlier), usual, to_weakest)
+                    _send(edge - degree, targets, beliefs, messages, strength)
+            if start < stop:
+                weakest, usual = least, _strength(least, signs, factor, cap)
+                to_weakest = _strength(second, signs, factor, cap)
+            start += degree
+        _echo(stop - degree, stop, plan, beliefs)
+
+
+@inlined
+def _strength(size: Vector, signs: Vector, factor: Ints, cap: int) -> Vector:
+    # Loading the factor each time keeps the product to one instruction.
+    return times_sign(minimum(scaled(size, load(factor, 0)), filled(cap)), signs)
 
 
 @kernel
 def _sum_product_pass(
     plan: Schedule, beliefs: Ints, messages: Ints, has_messages: Ints, cap: int, units: float
 ) -> None:
-    starts, edges, mask = plan.step_starts, plan.edges, load(has_messages, 0)
-    most = 0
-    for step in range(starts.size - 1):
-        most = max(most, (starts[step + 1] - starts[step]) * LANES)
+    layers, mask, most = plan.layers, load(has_messages, 0), 0
+    for layer in range(len(layers)):
+        most = max(most, layers[layer, 2] * LANES)
     work, strengths = np.zeros((3, most), np.float32), np.empty(most, np.int16)
     odds, before, after = work[0], work[1], work[2]
-    for step in range(starts.size - 1):
-        first, stop, signs = starts[step], starts[step + 1], filled(0)
-        for edge in range(first, stop):
-            signs = xor(signs, _take_back(edge, edges, beliefs, messages, mask))
-        incoming = messages[first * LANES : stop * LANES]
-        _exact_strengths(incoming, units, odds, before, after, strengths)
-        caps = _caps(plan.step_lanes[step], cap)
-        for edge in range(first, stop):
-            strength = minimum(load(strengths, (edge - first) * LANES), caps)
-            _send(edge, plan, beliefs, messages, times_sign(strength, signs))
+    for layer in range(len(layers)):
+        first, stop, degree = layers[layer, 0], layers[layer, 1], layers[layer, 2]
+        for start in range(first, stop, degree):
+            signs = filled(0)
+            for edge in range(start, start + degree):
+                signs = xor(signs, _take_back(edge, plan.sources, beliefs, messages, mask))
+            incoming = messages[start * LANES : (start + degree) * LANES]
+            _exact_strengths(incoming, units, odds, before, after, strengths)
+            for edge in range(start, start + degree):
+                strength = minimum(load(strengths, (edge - start) * LANES), filled(cap))
+                _send(edge, plan.targets, beliefs, messages, times_sign(strength, signs))
+        _echo(stop - degree, stop, plan, beliefs)
 
 
 @inlined

@@ -4,11 +4,11 @@ Where selection will not do, NumPy's vectorised sort orders short words, and a r
 """
 
 import numpy as np
-from numpy import float32, int32
+from numpy import float32, int32, uint32
 from numpy.typing import NDArray
 
 from rankflash.support.numeric.arrays import Floats, Ints
-from rankflash.support.numeric.jit import kernel
+from rankflash.support.numeric.jit import inlined, kernel
 from rankflash.support.numeric.lanes import LANES
 from rankflash.support.numeric.selection import select_ranks
 
@@ -18,10 +18,12 @@ _LONG_WORD = 512
 
 def order_by_level(levels: Floats) -> Ints:
     """Return each row's cells by falling level."""
-    keys = np.empty(levels.shape, np.int64)
-    _pack(levels, keys)
-    (_radix_sort if levels.shape[1] >= _LONG_WORD else np.ndarray.sort)(keys)
-    return keys.astype(np.int16)
+    if levels.shape[1] > _LONG_WORD:
+        return _radix_order(levels)
+    cell_mask = (1 << (levels.shape[1] - 1).bit_length()) - 1
+    keys = _rough_keys(levels, cell_mask)
+    keys.sort()
+    return _settled_order(keys, cell_mask, levels)
 
 
 def ranks_by_level(levels: Floats, rank_at: Ints) -> Ints:
@@ -39,7 +41,8 @@ def ranks_by_level(levels: Floats, rank_at: Ints) -> Ints:
 
 def _aligned(levels: Floats, m: int) -> tuple[Floats, Floats]:
     """Return the levels, less each word's mean if those differ much, and the first word sorted."""
-    n, rising, sums = levels.shape[1], np.sort(levels[0]), np.einsum("wc->w", levels[:8]).tolist()
+    n, rising, sums = levels.shape[1], levels[0].copy(), np.add.reduce(levels[:8], 1).tolist()
+    rising.sort()  # NumPy's wrappers in Python would cost more than this work
     # Walking to a cut is quick in a short word. Rounding makes ties at most, which are left.
     if n >= LANES and 4 * m * (max(sums) - min(sums)) > n * (rising.item(-1) - rising.item(0)):
         with np.errstate(invalid="ignore", over="ignore"):
@@ -58,22 +61,54 @@ def ranks_by_order(orders: Ints, rank_at: Ints) -> Ints:
     return ranks
 
 
+@inlined
+def _key(level: float32) -> uint32:
+    """Return a key that rises as the level falls."""
+    bits = float32(float32(0) - level).view(int32)  # negating would give the two zeros two keys
+    return uint32(bits ^ (bits >> 31 | 1 << 31))
+
+
 @kernel
-def _pack(levels: Floats, keys: NDArray[np.int64]) -> None:
-    """Make keys that rise as the levels fall, with each cell's number in the lowest 16 bits."""
+def _rough_keys(levels: Floats, cell_mask: int) -> NDArray[uint32]:
+    """Return keys whose lowest bits give way to each cell's number, since 32 bits sort quickly."""
+    keys = np.empty(levels.shape, uint32)
     for word in range(levels.shape[0]):
         for cell in range(levels.shape[1]):
-            # Subtracting gives both zeros one key, as negating would not.
-            bits = float32(float32(0) - levels[word, cell]).view(int32)
-            keys[word, cell] = np.int64(np.uint32(bits ^ (bits >> 31 | 1 << 31))) << 16 | cell
+            keys[word, cell] = _key(levels[word, cell]) & uint32(~cell_mask) | uint32(cell)
+    return keys
 
 
 @kernel
-def _radix_sort(keys: NDArray[np.int64]) -> None:
-    """Sort each row of `_pack`'s keys in place, by one byte of the level after another."""
-    spare, starts = np.empty(keys.shape[1], np.int64), np.empty((4, 257), np.uint32)
-    for word in range(len(keys)):
-        source, target, starts[:] = keys[word], spare, 0
+def _settled_order(keys: NDArray[uint32], cell_mask: int, levels: Floats) -> Ints:
+    """Return the cells of sorted rough keys. Those that they tie are put in order by insertion."""
+    n, mask, rising = keys.shape[1], uint32(cell_mask), keys.reshape(-1)
+    orders = np.empty(rising.size, np.int16)
+    for place in range(rising.size):
+        orders[place] = rising[place] & mask
+    for start in range(1, rising.size, LANES):
+        run, before, has_ties = rising[start : start + LANES], rising[start - 1 :], np.False_
+        for place in range(run.size):
+            has_ties |= uint32(run[place] ^ before[place]) <= mask
+        for place in range(run.size * has_ties):
+            if run[place] ^ before[place] <= mask:
+                word, to = divmod(start + place, n)
+                own, order, cell = levels[word], orders[word * n :], orders[start + place]
+                while to and _key(own[order[to - 1]]) > _key(own[cell]):
+                    order[to], to = order[to - 1], to - 1
+                order[to] = cell
+    return orders.reshape(keys.shape)
+
+
+@kernel
+def _radix_order(levels: Floats) -> Ints:
+    """Sort each row by one byte of its keys after another."""
+    n = levels.shape[1]
+    orders, starts = np.empty(levels.shape, np.int16), np.empty((4, 257), uint32)
+    source, target = np.empty(n, np.int64), np.empty(n, np.int64)
+    for word in range(len(levels)):
+        for place in range(n):
+            source[place] = np.int64(_key(levels[word, place])) << 16 | place
+        starts[:] = 0
         for key in source:
             for byte in range(4):
                 starts[byte, (key >> 16 + 8 * byte & 255) + 1] += 1
@@ -85,6 +120,9 @@ def _radix_sort(keys: NDArray[np.int64]) -> None:
                 target[starts[byte, digit]] = key
                 starts[byte, digit] += 1
             source, target = target, source
+        for place in range(n):
+            orders[word, place] = source[place]
+    return orders
 
 
 @kernel

@@ -17,6 +17,14 @@ def test_orders_and_ranks_equal_a_stable_sort(sizes, tied):
     assert np.array_equal(ranks, [to_ranks(order, sizes) for order in expected])
 
 
+@pytest.mark.parametrize("n", [1, 2, 33, 96, 512, 513])
+@pytest.mark.parametrize("middle", [-1, 0, 3])
+def test_levels_that_differ_in_their_last_bits_are_ordered(n, middle):
+    steps = np.random.default_rng(3).integers(-4 * n, 4 * n, size=(70, n))
+    levels = (middle + np.spacing(np.float32(middle)) * steps).astype(np.float32)
+    assert np.array_equal(order_by_level(levels), np.argsort(-levels, axis=1, kind="stable"))
+
+
 @pytest.mark.parametrize("sizes", [[24] * 4, [2, 3, 1], [5], [7] * 7, [64, 64, 64, 63], [900] * 2])
 @pytest.mark.parametrize("sigma", [0, 0.1, 0.3, 1])
 @pytest.mark.parametrize(

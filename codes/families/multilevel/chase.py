@@ -52,20 +52,24 @@ class Chase:
         flips = np.array(list(product((0, 1), repeat=2 * pairs))[1:], np.int16)
         self._flips = flips[flips[:, ::2].sum(axis=1) == flips[:, 1::2].sum(axis=1)]
 
-    def correct(self, bits: Ints, positions: Ints) -> Flags:
-        """Correct rows of bits, given each bit's position in the order; return which failed."""
+    def correct(self, bits: Ints, listed: Ints, places: Numbers) -> Flags:
+        """Correct rows of bits, and return which failed.
+
+        The bits lie at `places` among the `listed` positions in the order.
+        """
         read = bits.copy()
         errors = self._checks.correct(bits)
         failed, (dirty,) = errors == FAILED, np.nonzero(errors)
         together = max(1, _TRIAL_BITS // 8 // bits.shape[1])
         for start in range(0, dirty.size, together):
             rows = dirty[start : start + together]
-            by_part = np.argsort(self._part_of << 16 | positions[rows], axis=1)
+            positions = listed[rows].take(places, axis=1)
+            by_part = np.argsort(self._part_of << 16 | positions, axis=1)
             # No other codeword is within t translocations, so keeping these keeps the guarantee.
             moves = self._translocations(np.take_along_axis(bits[rows], by_part, axis=1))
             unsettled = failed[rows] | (2 * moves > self._checks.count)
-            rows, by_part = rows[unsettled], by_part[unsettled]
-            found = self._search(read[rows], positions[rows], by_part, bits[rows], failed[rows])
+            rows, positions, by_part = rows[unsettled], positions[unsettled], by_part[unsettled]
+            found = self._search(read[rows], positions, by_part, bits[rows], failed[rows])
             bits[rows], failed[rows] = found
         return failed
 

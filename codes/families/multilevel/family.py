@@ -98,7 +98,7 @@ class Plane(Multipermutations):
         """Return the bits, given each listed cell's position in the order, and where it failed."""
         bits = _read(self.table, positions)
         if chase and self._checks.count:
-            return bits, self._chase.correct(bits, positions.take(self._places, axis=1))
+            return bits, self._chase.correct(bits, positions, self._places)
         return bits, self._checks.correct(bits) == FAILED
 
     @cached_property

@@ -68,16 +68,18 @@ def schedule_of(
     firsts = np.flatnonzero(np.diff(slot[stored], prepend=-2 * LANES) != words)
     runs = np.column_stack([firsts, slot[stored[firsts]], np.diff(firsts, append=stored.size)])
     unstored = slot[checks.punctured], slot[checks.width - checks.shortened :]
-    tables = (
-        each.astype(np.uint32) for each in (sources, targets, edges, repeats, runs, *unstored)
-    )
+    tables = sources, targets, edges, repeats, runs, *unstored
     stops = steps * degrees.cumsum()
     layers = np.column_stack([stops - steps * degrees, stops, degrees])
-    return Schedule(words, slots, size or 0, layers, *tables)
+    return Schedule(words, slots, size or 0, layers, *(each.astype(np.uint32) for each in tables))
 
 
 class _Buffers:
-    """Three buffers for each column of circulants. The last circulant of each writes the first."""
+    """Where the beliefs of each column of circulants lie, and at what shift.
+
+    Its circulants write two buffers in turn, ending on buffer 0. Of an odd number, the first would
+    then write what it reads, and so takes a third.
+    """
 
     def __init__(self, checks: ParityChecks, size: int, blocks: int) -> None:
         self._checks, self._size = checks, size
@@ -85,13 +87,14 @@ class _Buffers:
         self.slots, self.starts = 3 * blocks * room, room * np.arange(3 * blocks).reshape(3, -1)
         layers = checks.height // size
         self._buffers, self._shifts = np.zeros((2, layers + 1, blocks), np.int64)
-        """Where each column lies before each row of circulants, and after the last."""
+        """A row for before each layer, and one for after the last."""
         leading = checks.rows % size == 0
         block, shift = np.divmod(checks.columns[leading], size)
         for own in range(blocks):
             visits, shifts = checks.rows[leading][block == own] // size, shift[block == own]
             buffers = np.arange(visits.size)[::-1] % 2
-            buffers[:1] += 2 * (visits.size > 1 and visits.size % 2)  # it reads buffer 0
+            if visits.size > 1 and visits.size % 2:  # a lone one has no shift, and works in place
+                buffers[0] = 2
             if visits.size:
                 last = np.searchsorted(visits, np.arange(layers + 1)) - 1
                 self._buffers[:, own], self._shifts[:, own] = buffers[last], shifts[last]

@@ -138,6 +138,22 @@ def test_neither_the_batch_nor_the_use_of_lanes_changes_a_result(noisy_words, sc
             assert np.array_equal(found, wanted[rows])
 
 
+@pytest.mark.parametrize("size", [64, 65, 95])
+@pytest.mark.parametrize("scale", RULES)
+def test_columns_of_every_weight_decode_alike_along_circulants(size, scale):
+    rng = np.random.default_rng(size)
+    weights = np.arange(14) % 7 + 1
+    has_ones = rng.permuted(np.arange(7)[:, None] < weights, axis=0)
+    shifts = np.where(has_ones, rng.integers(size, size=has_ones.shape), -1)
+    code = make_code("mlc-ldpc", levels=2, matrix=shifts, circulant=size).binary
+    noise = np.linspace(0.3, 1, 12)[:, None] * rng.normal(size=(12, code.length))
+    ratios = (90 * (1 + noise)).astype(np.int16)
+    found, words = code.decode(ratios, 9, scale), code.schedule.words
+    code.schedule = schedule_of(code.checks, code.stored, along_circulants=False)
+    assert words == 1 and 0 < found[1].sum() < 12
+    assert all(map(np.array_equal, found, code.decode(ratios, 9, scale)))
+
+
 def test_beliefs_that_keep_growing_never_overflow():
     code = make_code("mlc-ldpc", levels=2, n=1000, rate=0.7).binary
     # A second, separate code that never settles keeps the first one iterating.

@@ -169,7 +169,7 @@ def receive(
         decoded, gave_up, iterations = decoder.decoding(readout)
         verdicts = _judge(decoder, decoded, sensed.tokens[rows], gave_up)
         if not number:
-            first = readout, decoded, verdicts, ladder, np.zeros_like(verdicts)
+            first = readout, decoded, verdicts, ladder, np.zeros(verdicts.shape, np.int8)
             words = ReadWords(stored, sensed.tokens, levels, *first, sensed.lost)
             words.iterations = None if iterations is None else int(iterations.sum())
         else:

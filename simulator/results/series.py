@@ -45,7 +45,8 @@ def split(table: pd.DataFrame, keys: Iterable[str]) -> list[pd.DataFrame]:
 def records(table: pd.DataFrame) -> list[Row]:
     """Return the rows of a table, with None in the empty cells."""
     cells = np.where(table.isna(), np.array(None), table.to_numpy(object)).tolist()
-    return [dict(zip(table.columns, row, strict=True)) for row in cells]
+    names = table.columns.tolist()
+    return [dict(zip(names, row, strict=True)) for row in cells]
 
 
 def with_nans(table: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit, log_ndtr, logsumexp, ndtri, softmax
 
 from rankflash.channels.distributions import Doubles
@@ -156,6 +155,7 @@ def fitted_wall(conditions: Conditions) -> Wall:
 
 def _logistic_fit(parts: Doubles, failed: Flags) -> tuple[Doubles, float]:
     """Return the factors on the `parts` of each word's cost, and the slope of the logit."""
+    from scipy.optimize import minimize  # slow to import
 
     def loss(given: Doubles) -> tuple[float, Doubles]:
         offset, slope, factors = given[0], given[1], given[2:]

@@ -32,22 +32,23 @@ MUCH = 0.3
 
 
 class Floor:
-    """A mixture over trapping sets, which a pilot fits beside the `waterfall`'s and its `rate`."""
+    """A mixture over trapping sets. It must be `fit` before it is used."""
 
     share: float
     """Of the whole rate, by the pilots."""
 
-    def __init__(self, conditions: Conditions, waterfall: TiltedWords, rate: float) -> None:
-        self._conditions, is_wide = conditions, False
-        for listing in LISTS:
-            self._mixture = SetMixture(conditions, *(WIDE_LIST if is_wide else listing))
-            self._falls_short = self._tune(waterfall, max(rate, waterfall.rate, NOTHING)) or is_wide
-            if not self._falls_short:
-                break
-            is_wide = self._mixture.is_crowded
-        # Under ranks, a set's bits also go wrong when other cells move. Only particles find that.
-        is_unreached = self.share > 1 - MINOR_SHARE
-        self._falls_short |= is_unreached and bool(conditions.code.last_cells_by_rank)
+    def __init__(self, conditions: Conditions) -> None:
+        self._conditions, self._longer_lists = conditions, list(LISTS[1:])
+        self._mixture, self._falls_short = SetMixture(conditions, *LISTS[0]), False
+
+    def fit(self, waterfall: TiltedWords, rough_rate: float) -> None:
+        """Run a pilot beside that of the `waterfall`, and extend the list if it falls short."""
+        other = max(rough_rate, waterfall.rate, NOTHING)
+        self._falls_short |= self._tune(waterfall, other)
+        while self._falls_short and self._longer_lists:
+            listing, is_wide = self._longer_lists.pop(0), self._mixture.is_crowded
+            self._mixture = SetMixture(self._conditions, *(WIDE_LIST if is_wide else listing))
+            self._falls_short = self._tune(waterfall, other) or is_wide
 
     def holds(self, words: Words) -> Flags:
         """Flag the failures that belong to the floor."""
@@ -68,7 +69,11 @@ class Floor:
         # One heavy failure in a repeat is no collapse: it shows in the spread between repeats.
         part = StratumEstimate(rates, one_sample, words, min(coalescence, 0.5), resolution=bound)
         kinds = [(kind.a, kind.b, kind.members) for kind in self._mixture.kinds]
-        return part, record_floor(kinds, by_part.sum(axis=1), self._falls_short)
+        # Under ranks, a set's bits also go wrong when other cells move. Only particles find that.
+        is_unchecked = self.share > 1 - MINOR_SHARE and self._conditions.code.last_cells_by_rank
+        return part, record_floor(
+            kinds, by_part.sum(axis=1), self._falls_short or bool(is_unchecked)
+        )
 
     def _weigh(self, failures: Failures, trials: int) -> tuple[Doubles, Doubles]:
         """Return what each failure adds to the floor, and what each part of the mixture does."""
@@ -78,7 +83,8 @@ class Floor:
 
     def _tune(self, waterfall: TiltedWords, other: float) -> bool:
         """Fit the mixture, its work and the boundary, and return whether the list falls short."""
-        stream, mixture, even = Stream("floor pilot"), self._mixture, self._mixture.chances
+        stream, mixture = Stream("floor pilot"), self._mixture
+        even = 1 / mixture.chances.shape[0] / mixture.chances.shape[1]
         sizes = np.array([kind.a for kind in mixture.kinds])
         at_edge, of_edge = (sizes == sizes.max()) | [kind.is_thin for kind in mixture.kinds], 1.0
         for _ in range(PILOT_ROUNDS):
@@ -87,10 +93,10 @@ class Floor:
             for _ in range(2):
                 by_part = self._weigh(failures, PILOT_BATCHES * BATCH_TRIALS)[1]
                 self._boundary = _boundary(other, rate := float(by_part.sum()))
-            # One heavy failure may lead a round, so the edge of the list must show in each.
-            of_edge = min(of_edge, by_part[at_edge].sum() / (rate + other))
             is_own = ~self.holds(waterfall.words)
-            self.share = rate / (rate + other * max(float(waterfall.weights @ is_own), LEAST_OWN))
+            whole = rate + other * max(float(waterfall.weights @ is_own), LEAST_OWN)
+            # One heavy failure may lead a round, so the edge of the list must show in each.
+            self.share, of_edge = rate / whole, min(of_edge, by_part[at_edge].sum() / whole)
             if rate:
                 mixture.chances = (2 * by_part / rate + mixture.chances + even) / 4
             if 0 < self.share < NEGLIGIBLE_SHARE:

@@ -10,7 +10,6 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 from scipy.special import ndtr, softmax
 
 from rankflash.channels.distributions import Doubles
@@ -88,10 +87,12 @@ class LongWords:
             self._moves = DEEP_MOVES
         elif simulation.plan.tries[-1].is_searched:
             self._size *= max(1, SEARCH_GROWTH // effort_of(simulation))
-        self._floor = floor = self._floor_beside(self._moves // 3) if ldpc and tilt.wall else None
+        self._floor = floor = Floor(tilt.conditions) if ldpc and tilt.wall else None
+        if floor:
+            floor.fit(self._pilot(self._moves // 3), wall.rough_rate)
         if floor and floor.share > MINOR_SHARE and not is_hopeless:
             self._moves = max(self._moves, floor_moves)
-            self._floor = self._floor_beside(self._moves)
+            floor.fit(self._pilot(self._moves), wall.rough_rate)
 
     def repeat(self, stream: Stream) -> Tally:
         floor, parts, tally = self._floor, [], Tally()
@@ -119,15 +120,12 @@ class LongWords:
         return replace(part, resolution=unseen, error=self._model_error)
 
     def _moves_over(self, distance: float) -> int:
-        words = min(
-            max(WORDS_PER_SQUARED_DISTANCE * distance, 3 * self._size) * distance, MOST_WORDS
-        )
-        return math.ceil(2 * self._tilt.depth + effort_of(self._simulation) * words / self._size)
+        usual = max(WORDS_PER_SQUARED_DISTANCE * distance, 3 * self._size) * distance
+        words = effort_of(self._simulation) * min(usual, MOST_WORDS)
+        return math.ceil(2 * self._tilt.depth + words / self._size)
 
-    def _floor_beside(self, moves: int) -> Floor:
-        """Return a floor that is fitted beside a pilot of the waterfall, with so many moves."""
-        pilot = TiltedWords(self._wall, Stream("waterfall pilot"), self._size, moves)
-        return Floor(self._tilt.conditions, pilot, self._wall.rough_rate)
+    def _pilot(self, moves: int) -> TiltedWords:
+        return TiltedWords(self._wall, Stream("waterfall pilot"), self._size, moves)
 
     @cached_property
     def _model_error(self) -> float:
@@ -147,6 +145,8 @@ def _conditions_of(simulation: Simulation) -> Conditions:
     with little drift, say, or down with much. So blocks are sampled by importance, with chances
     from the Chernoff bounds on a grid over all classes and scores.
     """
+    from scipy.interpolate import make_interp_spline  # slow to import
+
     medium, generator = simulation.medium, Stream("blocks pilot").generator
     shares = np.array([group.share for group in medium.groups()])
     if not medium.varies:

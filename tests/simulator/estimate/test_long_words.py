@@ -28,10 +28,10 @@ BCH = {"family": "mlc-bch", "n": 1024, "levels": 2, "t": 24}
 
 
 @pytest.fixture(autouse=True)
-def short_lists(monkeypatch):
+def less_work(monkeypatch):
     monkeypatch.setattr(floor, "LISTS", ((14, 2**13),))
-    monkeypatch.setattr(long_words, "SIZES", (12, 32))
-    monkeypatch.setattr(long_words, "KNEE_MOVES", 32)
+    monkeypatch.setattr(long_words, "MOST_EFFORT", 1)
+    monkeypatch.setattr(long_words, "FLOOR_DISTANCE", 6)
     monkeypatch.setattr(floor, "MOST_FAILURES", 100)
 
 
@@ -185,10 +185,23 @@ def test_a_list_that_falls_short_is_extended_or_else_flagged(monkeypatch, lists,
 
 
 @pytest.mark.slow
-def test_the_floor_of_a_rank_code_is_flagged():
+def test_a_floor_of_a_rank_code_that_the_particles_miss_is_flagged():
     code = TANNER | {"family": "rank-ldpc", "levels": 4}
     with pytest.warns(UserWarning, match="the moves of other cells"):
         run(tables(code, gaussian(0.11)) | {"stop": {"words": 1}}, workers=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("pe_cycles", "errors", "words"), [(16000, 81, 15.6e6), (8000, 30, 27.5e6)]
+)
+@pytest.mark.filterwarnings("ignore:.*the error floor may be higher")
+def test_the_floor_of_a_short_rank_code_agrees_with_a_count(monkeypatch, pe_cycles, errors, words):
+    # Most of its failures need other cells to move a boundary, which takes the full work to find.
+    monkeypatch.undo()
+    channel = {"model": "flash", "preset": "planar-mlc", "pe_cycles": pe_cycles, "wordlines": 8}
+    row = rare(TANNER | {"family": "rank-ldpc", "levels": 4}, channel, {"hours": 8766})
+    assert_agrees(row, errors / words, 2 * errors**0.5 / words)
 
 
 @pytest.mark.slow

@@ -70,14 +70,16 @@ def run_in_worker(task: Task) -> tuple[list[Tally], float]:
 def rehearse(recipes: list[Recipe]) -> None:
     """Send a few words of each code through plain noise, and drop the counts.
 
-    In a first run, this compiles the decoders and measures while another worker compiles the
-    channel, where each would otherwise wait for the other. It ends early if nothing compiles.
+    In a first run, this compiles the variates, decoders and measures while another worker compiles
+    the channel, where each would otherwise wait for the other. It ends early if nothing compiles.
     """
-    start = time.monotonic()
+    start, stream = time.monotonic(), Stream("rehearsal")
+    for draw in stream.uniform, stream.laplace:
+        draw((2,))
     for recipe in recipes:
         decoder = recipe.rebuild().simulation.decoder
         noise = Gaussian(sigma=0.3 / (decoder.code.m - 1))
-        Simulation(decoder, noise, None).run(Stream("rehearsal"), _REHEARSED_WORDS, detailed=True)
+        Simulation(decoder, noise, None).run(stream, _REHEARSED_WORDS, detailed=True)
         if time.monotonic() - start < _COMPILING_SECONDS:
             return
 

@@ -86,9 +86,9 @@ def _settled_order(keys: NDArray[uint32], cell_mask: int, levels: Floats) -> Int
     for place in range(rising.size):
         orders[place] = rising[place] & mask
     for start in range(1, rising.size, LANES):
-        run, before, has_ties = rising[start : start + LANES], rising[start - 1 :], np.False_
+        run, before, has_ties = rising[start : start + LANES], rising[start - 1 :], False
         for place in range(run.size):
-            has_ties |= uint32(run[place] ^ before[place]) <= mask
+            has_ties |= bool(uint32(run[place] ^ before[place]) <= mask)
         for place in range(run.size * has_ties):
             if run[place] ^ before[place] <= mask:
                 word, to = divmod(start + place, n)
@@ -106,15 +106,15 @@ def _radix_order(levels: Floats) -> Ints:
     orders, starts = np.empty(levels.shape, np.int16), np.empty((4, 257), uint32)
     source, target = np.empty(n, np.int64), np.empty(n, np.int64)
     for word in range(len(levels)):
-        for place in range(n):
-            source[place] = np.int64(_key(levels[word, place])) << 16 | place
+        for cell in range(n):
+            source[cell] = np.int64(_key(levels[word, cell])) << 16 | cell
         starts[:] = 0
         for key in source:
             for byte in range(4):
                 starts[byte, (key >> 16 + 8 * byte & 255) + 1] += 1
         for byte in range(4):
-            for digit in range(256):
-                starts[byte, digit + 1] += starts[byte, digit]
+            for value in range(256):
+                starts[byte, value + 1] += starts[byte, value]
             for key in source:
                 digit = key >> 16 + 8 * byte & 255
                 target[starts[byte, digit]] = key

@@ -73,7 +73,8 @@ def exponentials(state: State, bits: Bits, out: Floats) -> None:
     if least < _COARSE:
         for i in range(bits.size):
             if bits[i] < _COARSE:
-                spare = _draw(state, np.empty(BLOCK, np.uint32), 2)
+                spare = np.empty(BLOCK, np.uint32)
+                fill_bits(state, spare)
                 fraction = (spare[0] + (spare[1] + 0.5) * 2.0**-32) * 2.0**-32
                 out[i] = -math.log((bits[i] + fraction) * 2.0**-32)
 
@@ -132,7 +133,9 @@ def _fill_below(state: State, bits: Bits, bounds: Bits, out: Bits) -> None:
         bound = uint64(bounds[i])
         product = uint64(bits[i]) * bound
         while product & _LOW < (_LOW + uint64(1)) % bound:
-            product = uint64(_draw(state, np.empty(BLOCK, np.uint32), 1)[0]) * bound
+            spare = np.empty(BLOCK, np.uint32)
+            fill_bits(state, spare)
+            product = uint64(spare[0]) * bound
         out[i] = product >> _HALF
 
 

@@ -14,6 +14,7 @@ from rankflash.codes.families.multilevel.checks import Checks, Numbers
 from rankflash.codes.families.multilevel.layout import Part
 from rankflash.codes.representations import sorted_ranks
 from rankflash.support.numeric.arrays import MAX_CELLS, Flags, Ints
+from rankflash.support.numeric.jit import kernel
 
 UNRELIABLE_PAIRS = 5
 """How many zeros, and as many ones, are tried both ways: at most 251 trials a plane."""
@@ -30,14 +31,13 @@ class Chase:
 
     def __init__(self, checks: Checks, parts: Sequence[Part]) -> None:
         self._checks = checks
-        self._part_of = sorted_ranks([part.cells for part in parts]).astype(np.int32)
+        self._part_of = sorted_ranks([part.cells for part in parts])
         self._firsts = np.cumsum([0, *(part.cells for part in parts[:-1])])
-        self._zeros = np.array([part.zeros for part in parts])
         blocks = np.array([part.block for part in parts])[self._part_of]
         reach = np.maximum(np.bincount(blocks)[blocks] // 6, _LEAST_REACH)
         self._max_flip_cost = _COST[2 * reach]
         """A trial that flips a bit further from its cut is more likely chance than the truth."""
-        cuts = self._firsts + self._zeros
+        cuts = self._firsts + [part.zeros for part in parts]
         # A fixed part has no cut, but its bits never change either.
         self._beside_cut = np.clip([cuts - 1, cuts], 0, self._part_of.size - 1)[:, self._part_of]
         self._facing = np.array(
@@ -52,37 +52,29 @@ class Chase:
         flips = np.array(list(product((0, 1), repeat=2 * pairs))[1:], np.int16)
         self._flips = flips[flips[:, ::2].sum(axis=1) == flips[:, 1::2].sum(axis=1)]
 
-    def correct(self, bits: Ints, listed: Ints, places: Numbers) -> Flags:
-        """Correct rows of bits, and return which failed.
+    def correct(self, bits: Ints, listed: Ints, places: Numbers, is_lost: Flags) -> Flags:
+        """Correct rows of bits, and return which failed. Those of lost words get no search.
 
         The bits lie at `places` among the `listed` positions in the order.
         """
         read = bits.copy()
         errors = self._checks.correct(bits)
-        failed, (dirty,) = errors == FAILED, np.nonzero(errors)
+        failed, (dirty,) = errors == FAILED, np.nonzero(errors * ~is_lost)
         together = max(1, _TRIAL_BITS // 8 // bits.shape[1])
         for start in range(0, dirty.size, together):
             rows = dirty[start : start + together]
             positions = listed[rows].take(places, axis=1)
-            by_part = np.argsort(self._part_of << 16 | positions, axis=1)
+            by_part, moves = _sort_parts(positions, bits[rows], self._part_of, self._firsts)
             # No other codeword is within t translocations, so keeping these keeps the guarantee.
-            moves = self._translocations(np.take_along_axis(bits[rows], by_part, axis=1))
             unsettled = failed[rows] | (2 * moves > self._checks.count)
             rows, positions, by_part = rows[unsettled], positions[unsettled], by_part[unsettled]
-            found = self._search(read[rows], positions, by_part, bits[rows], failed[rows])
-            bits[rows], failed[rows] = found
+            if rows.size:
+                found = self._search(read[rows], positions, by_part, bits[rows], failed[rows])
+                bits[rows], failed[rows] = found
         return failed
 
-    def _translocations(self, bits: Ints) -> Numbers:
-        """Return the fewest bits to move so that in each part the zeros come before the ones."""
-        steps = 2 * bits - 1
-        balance = np.cumsum(steps, axis=1, dtype=np.int16)
-        before = balance[:, self._firsts] - steps[:, self._firsts]
-        lowest = np.minimum.reduceat(balance, self._firsts, axis=1) - before
-        return np.asarray((self._zeros + np.minimum(lowest, 0)).sum(axis=1))
-
     def _search(
-        self, read: Ints, positions: Ints, by_part: Numbers, best: Ints, failed: Flags
+        self, read: Ints, positions: Ints, by_part: Ints, best: Ints, failed: Flags
     ) -> tuple[Ints, Flags]:
         """Return the codewords whose flipped bits cost least, and where there is none."""
         rising = np.take_along_axis(positions, by_part, axis=1).astype(np.int32)
@@ -123,3 +115,33 @@ class Chase:
         surplus = self._flips[:, ::2] - self._flips[:, 1::2]
         balanced = (weights[owners] * surplus[choices]).sum(axis=1) == 0
         return owners[balanced], choices[balanced]
+
+
+@kernel
+def _sort_parts(
+    positions: Ints, bits: Ints, part_of: Ints, firsts: Numbers
+) -> tuple[Ints, Numbers]:
+    """Return each row's bits part by part, in the order of their positions, which are all there.
+
+    Also return the fewest bits to move so that in each part the zeros come before the ones.
+    """
+    by_part, moves = np.empty_like(positions), np.zeros(len(bits), np.int64)
+    order, ends = np.empty(part_of.size, np.uint16), np.empty(firsts.size, np.uint16)
+    for row in range(len(bits)):
+        for bit in range(order.size):
+            order[np.uint16(positions[row, bit])] = bit
+        for part in range(firsts.size):
+            ends[part] = firsts[part]
+        for bit in order:
+            part = np.uint16(part_of[bit])
+            by_part[row, ends[part]] = bit
+            ends[part] += 1
+        for part in range(firsts.size):
+            ones = fewest = 0
+            for place in range(np.uint16(firsts[part]), ends[part]):
+                is_one = bits[row, np.uint16(by_part[row, place])]
+                # A zero either moves, or stays and makes all the ones before it move.
+                ones += is_one
+                fewest = min(fewest + 1 - is_one, ones)
+            moves[row] += fewest
+    return by_part, moves

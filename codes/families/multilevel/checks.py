@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy import int32, uint32, uint64
+from numpy import float32, int32, uint32, uint64
 from numpy.typing import NDArray
 
 from rankflash.codes.algebra.cyclic import FAILED
@@ -17,13 +17,12 @@ from rankflash.codes.algebra.field import field
 from rankflash.codes.families.multilevel.layout import Part, PlanePartition
 from rankflash.codes.representations import sorted_ranks
 from rankflash.support.numeric.arrays import Ints
-from rankflash.support.numeric.jit import kernel
+from rankflash.support.numeric.jit import inlined, kernel
 
 Numbers = NDArray[np.int64]
 Values = NDArray[np.int32]
 """A row for each check, and a column for each word."""
 
-_SHIFT = 46  # exact for values below 2 * prime**2, with every prime that a plane can have
 _BINOMIALS = np.array([[math.comb(n, k) for k in range(32)] for n in range(32)], np.int32)
 
 
@@ -54,8 +53,7 @@ class Checks:
         values, stored = self._compute(bits), np.zeros((self.count, len(bits)), np.int32)
         _add_digits(self._digits, bits, stored)
         errors = (values != stored).any(axis=0).astype(np.int64)
-        work = np.empty((6, max(self._part_of.size, self.count + 1)), np.int64)
-        _correct(bits, values, stored, errors, self._part_of, self._exp, self._log, work)
+        _correct(bits, values, stored, errors, self._part_of, self._exp, self._log)
         (misspelt,) = np.nonzero((values != stored).any(axis=0) & (errors != FAILED))
         if misspelt.size:
             rows = bits[misspelt]
@@ -107,6 +105,14 @@ def _add_digits(digits: NDArray[uint32], bits: Ints, values: Values) -> None:
             values[check, word] += weight * digit
 
 
+@inlined
+def _reduced(value: int, prime: int) -> int:
+    """Return the remainder nearest to zero, or nearly so. Unlike dividing, this vectorises."""
+    narrow = int32(value)  # or Numba would multiply in 64 bits
+    quotient = np.floor(float32(narrow) * (float32(1) / float32(prime)) + float32(0.5))
+    return int32(narrow - int32(int32(quotient) * int32(prime)))
+
+
 @kernel
 def _correct(
     bits: Ints,
@@ -116,27 +122,29 @@ def _correct(
     part_of: Ints,
     exp: Numbers,
     log: Ints,
-    work: Numbers,
 ) -> None:
     """Correct the data of the rows with `errors`, and bring those and their `values` up to date."""
     count, prime, period = len(values), log.size, uint32(log.size - 1)
-    reciprocal, ratios, roots = (1 << _SHIFT) // prime + 1, work[4], work[5]
+    ratios, roots = np.empty(count, np.int32), np.empty(part_of.size, np.int32)
+    points = np.arange(1, roots.size + 1, dtype=np.int32)
+    work = np.empty((3, (3 * count + 4) // 32 * 32 + 34), np.int32)  # whole vectors, and two more
+    coefficients = work[0, count + 2 :]
     for word in range(len(bits)):
         if not errors[word]:
             continue
         for j in range(count):
             ratios[j] = exp[values[j, word] + period - uint32(stored[j, word]) % period]
-        errors[word], degree = FAILED, _interpolate(ratios, count, prime, work)
+        errors[word], degree = FAILED, _interpolate(ratios, prime, work)
         if 2 * degree > count:
             continue
         # At -i, U vanishes if data bit i is a wrong 1, and V if it is a wrong 0.
-        for i in range(part_of.size):
-            roots[i] = work[0, degree]
+        for i in range(roots.size):
+            roots[i] = coefficients[2 * degree]
         for k in range(degree - 1, -1, -1):
-            of_u, of_v = work[0, k], work[1, k]
-            for i in range(part_of.size):
-                value = roots[i] * (prime - 1 - i) + (of_u if bits[word, i] else of_v)
-                roots[i] = value - (value * reciprocal >> _SHIFT) * prime  # Barrett's reduction
+            of_u, of_v = coefficients[2 * k], coefficients[2 * k + 1]
+            for i in range(roots.size):
+                value = int32(of_u if bits[word, i] else of_v) - int32(roots[i] * points[i])
+                roots[i] = _reduced(value, prime)
         wrong, surplus = 0, 0
         for i in range(part_of.size):
             # A part is passed only once its wrong bits make whole swaps.
@@ -156,30 +164,30 @@ def _correct(
 
 
 @kernel
-def _interpolate(ratios: Numbers, count: int, prime: int, work: Numbers) -> int:
+def _interpolate(ratios: Values, prime: int, work: Values) -> int:
     """Find U and V of least degree, with one leading term, such that U(j) = ratios[j] V(j).
 
-    This is Welch and Berlekamp's algorithm on V and U - V. Rows 0 and 1 of `work` receive U and V,
-    lowest coefficient first; rows 2 and 3 hold the second solution that it keeps.
+    This is Welch and Berlekamp's algorithm on V and U - V. Rows 0 and 1 of `work` hold its two
+    solutions, and row 0 ends as the answer. A row has by how much it misses each point, two zeros,
+    and then the coefficients of U and V in turn, lowest first. So each step is two plain loops.
     """
-    for k in range(count + 1):
-        work[0, k] = work[1, k] = work[2, k] = k == 0
-        work[3, k] = 0
-    modulus, degree = uint32(prime), 0  # the second solution has degree j - degree
+    count, width = ratios.size, uint64(work.shape[1] - 2)
+    for k in range(work.shape[1]):
+        work[0, k] = _reduced(1 - ratios[k], prime) if k < count else 2 <= k - count <= 3
+        work[1, k] = k < count or k == count + 2
+    degree, old = 0, work[2]  # the second solution has degree j - degree
     for j in range(count):
-        first, second, top, minus = 0, 0, max(degree, j - degree), prime - ratios[j]
-        for k in range(top, -1, -1):
-            first = int(uint32(first * j + work[0, k] + minus * work[1, k]) % modulus)
-            second = int(uint32(second * j + work[2, k] + minus * work[3, k]) % modulus)
+        first, second = work[0, j], work[1, j]
         # The lesser solution that misses this point mends the other, and then gains it as a root.
         grows = second == 0 or (first != 0 and 2 * degree <= j)
-        lesser, residual, other_residual = (0, first, second) if grows else (2, second, first)
-        for side in range(2):
-            low, other, below = lesser + side, 2 - lesser + side, 0
-            for k in range(top + 2):
-                old = work[low, k]
-                mended = residual * work[other, k] + (prime - other_residual) * old
-                work[other, k] = uint32(mended) % modulus
-                work[low, k], below = uint32(below + (prime - j) * old) % modulus, old
+        residual, other_residual = (first, second) if grows else (second, first)
+        lesser, other = uint64(not grows), uint64(grows)
+        for k in range(width):
+            old[k + uint64(2)] = own = work[lesser, k]
+            work[other, k] = _reduced(residual * work[other, k] - other_residual * own, prime)
+        for k in range(width):
+            own = old[k + uint64(2)]
+            times_x = int32(k) * own if int32(k) < int32(count + 2) else old[k]
+            work[lesser, k] = _reduced(times_x - j * own, prime)
         degree += grows
     return degree

@@ -63,7 +63,7 @@ class Planes(Product):
     def decode(self, orders: Ints, chase: bool = False) -> Decoded:
         positions, tokens, gave_up = positions_in(orders), [], np.zeros(len(orders), np.bool_)
         for plane in self.planes:
-            bits, failed = plane.decode(positions, chase)
+            bits, failed = plane.decode(positions, chase, gave_up)
             gave_up |= failed
             tokens.append(bits[:, : plane.length])
             if plane is not self.planes[-1]:
@@ -94,11 +94,11 @@ class Plane(Multipermutations):
         self._checks.write(bits)
         return bits
 
-    def decode(self, positions: Ints, chase: bool) -> tuple[Ints, Flags]:
+    def decode(self, positions: Ints, chase: bool, is_lost: Flags) -> tuple[Ints, Flags]:
         """Return the bits, given each listed cell's position in the order, and where it failed."""
         bits = _read(self.table, positions)
         if chase and self._checks.count:
-            return bits, self._chase.correct(bits, positions, self._places)
+            return bits, self._chase.correct(bits, positions, self._places, is_lost)
         return bits, self._checks.correct(bits) == FAILED
 
     @cached_property

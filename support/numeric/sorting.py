@@ -1,6 +1,7 @@
 """Batches of levels turned into orders and ranks. Of two equal levels, the first cell leads.
 
 Where selection will not do, NumPy's vectorised sort orders short words, and a radix sort long ones.
+Both work on rounded keys of 32 bits, whose ties are then settled.
 """
 
 import numpy as np
@@ -8,22 +9,25 @@ from numpy import float32, int32, uint32
 from numpy.typing import NDArray
 
 from rankflash.support.numeric.arrays import Floats, Ints
-from rankflash.support.numeric.jit import inlined, kernel
+from rankflash.support.numeric.jit import kernel
 from rankflash.support.numeric.lanes import LANES
 from rankflash.support.numeric.selection import select_ranks
 
 _FEW_RANKS = 32  # up to here, selecting each boundary beats finding the order
-_LONG_WORD = 512
+_LONG_WORD = 512  # beyond this NumPy partitions, which some processors do very slowly
+_DIGIT_BITS = 10
+_MOST_MOVES = 16  # for each cell
+_INFINITY, _TINY = float32(np.inf).view(int32), float32(1e-30)
 
 
 def order_by_level(levels: Floats) -> Ints:
     """Return each row's cells by falling level."""
-    if levels.shape[1] > _LONG_WORD:
-        return _radix_order(levels)
-    cell_mask = (1 << (levels.shape[1] - 1).bit_length()) - 1
-    keys = _rough_keys(levels, cell_mask)
-    keys.sort()
-    return _settled_order(keys, cell_mask, levels)
+    is_long = levels.shape[1] > _LONG_WORD
+    cell_bits = max((levels.shape[1] - 1).bit_length(), is_long * (32 - 2 * _DIGIT_BITS))
+    keys = _rough_keys(levels, cell_bits)
+    (_radix_sort if is_long else np.ndarray.sort)(keys)
+    orders, is_settled = _settled_order(keys, cell_bits, levels)
+    return orders if is_settled else np.argsort(-levels, kind="stable").astype(np.int16)
 
 
 def ranks_by_level(levels: Floats, rank_at: Ints) -> Ints:
@@ -61,68 +65,70 @@ def ranks_by_order(orders: Ints, rank_at: Ints) -> Ints:
     return ranks
 
 
-@inlined
-def _key(level: float32) -> uint32:
-    """Return a key that rises as the level falls."""
-    bits = float32(float32(0) - level).view(int32)  # negating would give the two zeros two keys
-    return uint32(bits ^ (bits >> 31 | 1 << 31))
-
-
 @kernel
-def _rough_keys(levels: Floats, cell_mask: int) -> NDArray[uint32]:
-    """Return keys whose lowest bits give way to each cell's number, since 32 bits sort quickly."""
-    keys = np.empty(levels.shape, uint32)
+def _rough_keys(levels: Floats, cell_bits: int) -> NDArray[uint32]:
+    """Return keys that rise as the levels fall, rounded to leave room for each cell's number."""
+    cells, reach = levels.ravel(), int32(0)
+    for cell in range(cells.size):  # sizes are in the same order as their bits, which vectorise
+        size = int32(float32(cells[cell]).view(int32) & 0x7FFFFFFF)
+        reach = max(reach, size if size < _INFINITY else int32(0))
+    steps = float32(2 ** min(31 - cell_bits, 23) - 1)
+    scale, keys = steps / max(int32(reach).view(float32), _TINY), np.empty(levels.shape, uint32)
     for word in range(levels.shape[0]):
         for cell in range(levels.shape[1]):
-            keys[word, cell] = _key(levels[word, cell]) & uint32(~cell_mask) | uint32(cell)
+            depth = min(max(steps - levels[word, cell] * scale, float32(0)), steps + steps)
+            keys[word, cell] = uint32(int32(depth)) << uint32(cell_bits) | uint32(cell)
     return keys
 
 
 @kernel
-def _settled_order(keys: NDArray[uint32], cell_mask: int, levels: Floats) -> Ints:
-    """Return the cells of sorted rough keys. Those that they tie are put in order by insertion."""
-    n, mask, rising = keys.shape[1], uint32(cell_mask), keys.reshape(-1)
-    orders = np.empty(rising.size, np.int16)
+def _radix_sort(keys: NDArray[uint32]) -> None:
+    """Sort each row in place by its two highest digits, and keep the order of equal ones."""
+    lows, highs = np.empty(2**_DIGIT_BITS, uint32), np.empty(2**_DIGIT_BITS, uint32)
+    high, low, mask = uint32(32 - _DIGIT_BITS), uint32(32 - 2 * _DIGIT_BITS), uint32(lows.size - 1)
+    spare = np.empty(keys.shape[1], uint32)
+    for word in range(len(keys)):
+        for digit in range(lows.size):
+            lows[digit] = highs[digit] = 0
+        for place in range(spare.size):
+            lows[keys[word, place] >> low & mask] += 1
+            highs[keys[word, place] >> high] += 1
+        low_start = high_start = 0
+        for digit in range(lows.size):
+            lows[digit], low_start = low_start, low_start + lows[digit]
+            highs[digit], high_start = high_start, high_start + highs[digit]
+        for place in range(spare.size):
+            key = keys[word, place]
+            to = lows[key >> low & mask]
+            spare[to], lows[key >> low & mask] = key, to + 1
+        for place in range(spare.size):
+            key = spare[place]
+            to = highs[key >> high]
+            keys[word, to], highs[key >> high] = key, to + 1
+
+
+@kernel
+def _settled_order(keys: NDArray[uint32], cell_bits: int, levels: Floats) -> tuple[Ints, bool]:
+    """Return the cells of sorted rough keys. Those that they tie are put in order by insertion.
+
+    The flag is False if that was given up, as taking longer than a sort.
+    """
+    n, mask, rising = keys.shape[1], uint32((1 << cell_bits) - 1), keys.reshape(-1)
+    orders, spare_moves = np.empty(rising.size, np.int16), _MOST_MOVES * rising.size
     for place in range(rising.size):
         orders[place] = rising[place] & mask
     for start in range(1, rising.size, LANES):
         run, before, has_ties = rising[start : start + LANES], rising[start - 1 :], False
         for place in range(run.size):
             has_ties |= bool(uint32(run[place] ^ before[place]) <= mask)
-        for place in range(run.size * has_ties):
+        for place in range(run.size * (has_ties and spare_moves > 0)):
             if run[place] ^ before[place] <= mask:
                 word, to = divmod(start + place, n)
                 own, order, cell = levels[word], orders[word * n :], orders[start + place]
-                while to and _key(own[order[to - 1]]) > _key(own[cell]):
-                    order[to], to = order[to - 1], to - 1
+                while to and own[order[to - 1]] < own[cell]:
+                    order[to], to, spare_moves = order[to - 1], to - 1, spare_moves - 1
                 order[to] = cell
-    return orders.reshape(keys.shape)
-
-
-@kernel
-def _radix_order(levels: Floats) -> Ints:
-    """Sort each row by one byte of its keys after another."""
-    n = levels.shape[1]
-    orders, starts = np.empty(levels.shape, np.int16), np.empty((4, 257), uint32)
-    source, target = np.empty(n, np.int64), np.empty(n, np.int64)
-    for word in range(len(levels)):
-        for cell in range(n):
-            source[cell] = np.int64(_key(levels[word, cell])) << 16 | cell
-        starts[:] = 0
-        for key in source:
-            for byte in range(4):
-                starts[byte, (key >> 16 + 8 * byte & 255) + 1] += 1
-        for byte in range(4):
-            for value in range(256):
-                starts[byte, value + 1] += starts[byte, value]
-            for key in source:
-                digit = key >> 16 + 8 * byte & 255
-                target[starts[byte, digit]] = key
-                starts[byte, digit] += 1
-            source, target = target, source
-        for place in range(n):
-            orders[word, place] = source[place]
-    return orders
+    return orders.reshape(keys.shape), spare_moves > 0
 
 
 @kernel

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numpy import int16, uint32, uint64
+from numpy import int16, uint64
 from numpy.typing import NDArray
 
 from rankflash.codes.algebra.field import Elements, Field
@@ -17,6 +17,7 @@ from rankflash.support.numeric.arrays import Ints
 from rankflash.support.numeric.jit import inlined, kernel
 from rankflash.support.numeric.lanes import (
     LANES,
+    aligned_zeros,
     filled,
     load,
     negative_lanes,
@@ -32,7 +33,7 @@ Counts = NDArray[np.int64]
 FAILED = -1
 """In place of a number of errors: there are more than the code corrects."""
 
-_BLOCK = 256  # positions searched at a time
+_BLOCK = 64  # positions searched at a time
 
 
 def root_exponents(symbols: Field, distance: int, symbol_bits: int) -> Sequence[int]:
@@ -162,14 +163,17 @@ def _mend(
             words[rows[row], position * bits >> 6] ^= uint64(value) << uint64(position * bits & 63)
 
 
-def _search_table(symbols: Field, t: int) -> Symbols:
-    """Return `c * alpha**(j * i)` as [j, place, digit, i], where c has one hexadecimal digit.
+def _search_table(symbols: Field, t: int) -> Ints:
+    """Return `c * alpha**(j * i)` as a flat [j, place, digit, i]; c has one hexadecimal digit.
 
     Any term's values at a block of positions are then the sum of four rows, which add as vectors.
     """
     digits = (np.arange(16) << 4 * np.arange(4)[:, None]) % symbols.q
     powers = symbols.exp[np.outer(np.arange(t + 1), np.arange(_BLOCK)) % (symbols.q - 1)]
-    return np.array([symbols.multiply(digits[..., None], row).astype(np.uint16) for row in powers])
+    table = aligned_zeros(powers.size * digits.size)
+    for own, row in zip(table.reshape(t + 1, *digits.shape, -1), powers, strict=True):
+        own[:] = symbols.multiply(digits[..., None], row)
+    return table
 
 
 @kernel
@@ -218,7 +222,7 @@ def _berlekamp_massey(
 
 @kernel
 def _error_positions(
-    locators: Symbols, degrees: Counts, length: int, table: Symbols, exp: Elements, log: Elements
+    locators: Symbols, degrees: Counts, length: int, terms: Ints, exp: Elements, log: Elements
 ) -> Counts:
     """Return the i at which alpha**i is a root of each reversed locator, by Chien's search.
 
@@ -226,8 +230,7 @@ def _error_positions(
     """
     positions = np.empty(locators.shape, np.int64)
     blocks = (length + _BLOCK - 1) // _BLOCK
-    values, terms = np.empty(blocks * _BLOCK, np.int16), table.reshape(-1).view(np.int16)
-    period = uint32(log.size - 1)
+    values, period = aligned_zeros(blocks * _BLOCK), log.size - 1
     for row in range(len(locators)):
         degree, found = degrees[row], 0
         if degree == 1:
@@ -241,9 +244,10 @@ def _error_positions(
             store(values, start, constant)
         # One term at a time, so that its part of the table stays in the cache.
         for j in range(1, degree + 1):
-            coefficient = log[locators[row, degree - j]]
+            coefficient, power, step = log[locators[row, degree - j]], 0, j * _BLOCK % period
             for block in range(blocks):
-                term = exp[coefficient + uint32(j * block * _BLOCK) % period]
+                term = exp[uint64(coefficient + power)]
+                power += step - period * (power + step >= period)
                 for start in range(0, _BLOCK, LANES):
                     total = load(values, block * _BLOCK + start)
                     for digit in range(4):

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from rankflash.codes.algebra.cyclic import FAILED
-from rankflash.codes.families.multilevel.checks import Checks, Numbers
+from rankflash.codes.families.multilevel.checks import Checks, Numbers, Values
 from rankflash.codes.families.multilevel.layout import Part
 from rankflash.codes.representations import sorted_ranks
 from rankflash.support.numeric.arrays import MAX_CELLS, Flags, Ints
@@ -89,12 +89,11 @@ class Chase:
         together = max(1, _TRIAL_BITS // read.shape[1])
         for start in range(0, owners.size, together):
             owner, choice = owners[start : start + together], choices[start : start + together]
-            trials = read[owner]
-            trials[np.arange(owner.size)[:, None], unreliable[owner]] ^= self._flips[choice]
-            valid = self._checks.correct(trials) != FAILED
-            owner, trials = owner[valid], trials[valid]
-            spent = flip_costs[owner] * (trials != read[owner])
-            costs = np.where((spent > self._max_flip_cost).any(axis=1), _NEVER, spent.sum(axis=1))
+            own = slice(owner[0], owner[-1] + 1)
+            tried = read[own], unreliable[own], owner - owner[0], self._flips[choice]
+            trials, valid = self._checks.correct_flipped(*tried)
+            owner = owner[valid]
+            costs = _costs(trials, owner, read, flip_costs, self._max_flip_cost)
             by_cost = np.lexsort((costs, owner))
             cheapest = by_cost[np.unique(owner[by_cost], return_index=True)[1]]
             better = cheapest[costs[cheapest] < least[owner[cheapest]]]
@@ -115,6 +114,19 @@ class Chase:
         surplus = self._flips[:, ::2] - self._flips[:, 1::2]
         balanced = (weights[owners] * surplus[choices]).sum(axis=1) == 0
         return owners[balanced], choices[balanced]
+
+
+@kernel
+def _costs(trials: Ints, owners: Numbers, read: Ints, costs: Values, most: Values) -> Numbers:
+    """Return what the bits cost in which each trial differs from its owner's `read`."""
+    totals = np.empty(len(trials), np.int64)
+    for trial, owner in enumerate(owners):
+        total, is_too_far = np.int32(0), False
+        for bit in range(most.size):
+            cost = np.int32(costs[owner, bit] * (trials[trial, bit] != read[owner, bit]))
+            total, is_too_far = np.int32(total + cost), is_too_far | (cost > most[bit])
+        totals[trial] = _NEVER if is_too_far else total
+    return totals
 
 
 @kernel

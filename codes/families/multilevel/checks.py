@@ -45,12 +45,27 @@ class Checks:
         """Set the check bits of each row to suit its data."""
         _spell(self._digits, self._compute(bits), bits)
 
+    def correct_flipped(
+        self, read: Ints, places: Ints, owners: Numbers, flips: Ints
+    ) -> tuple[Ints, Numbers]:
+        """Correct trials, and return those that succeed with their numbers.
+
+        A trial is the row of `read` of its owner, with `flips` at that row's `places`.
+        """
+        trials, values = read[owners], self._compute(read).take(owners, axis=1)
+        _flip(trials, places[owners], flips, self._part_of.size, self._log, values)
+        (valid,) = np.nonzero(self._correct_given(trials, values) != FAILED)
+        return trials[valid], valid
+
     def correct(self, bits: Ints) -> Numbers:
         """Undo k swaps of data and mend e checks in each row, if 2 (k + e) checks are there.
 
         Return k + e, or FAILED for a row that is left as it was.
         """
-        values, stored = self._compute(bits), np.zeros((self.count, len(bits)), np.int32)
+        return self._correct_given(bits, self._compute(bits))
+
+    def _correct_given(self, bits: Ints, values: Values) -> Numbers:
+        stored = np.zeros_like(values)
         _add_digits(self._digits, bits, stored)
         errors = (values != stored).any(axis=0).astype(np.int64)
         _correct(bits, values, stored, errors, self._part_of, self._exp, self._log)
@@ -75,6 +90,20 @@ def _sum_logs(bits: Ints, data_bits: int, log: Ints, values: Values) -> None:
             for i in range(uint64(data_bits)):
                 total = int32(total + int32(bits[word, i]) * int32(log[shift + i]))
             values[j, word] = uint32(total) % uint32(log.size - 1)
+
+
+@kernel
+def _flip(bits: Ints, places: Ints, flips: Ints, data_bits: int, log: Ints, values: Values) -> None:
+    """Flip the `places` that `flips` marks in each row, and bring its `values` up to date."""
+    period = log.size - 1
+    for word in range(len(bits)):
+        for k in range(places.shape[1]):
+            if flips[word, k]:
+                place = places[word, k]
+                bits[word, place] ^= 1
+                for j in range(len(values) * (place < data_bits)):
+                    term = log[place + j + 1] if bits[word, place] else period - log[place + j + 1]
+                    values[j, word] += term - period * (values[j, word] + term >= period)
 
 
 @kernel

@@ -35,6 +35,9 @@ _DESCENT_FLANK = 2.5
 _TOO_DEEP = -0.9
 """Under this log ratio, a new sample nearer the target is cheaper than more words."""
 
+_NEAR = 4
+"""Under this log ratio, a curve of any usual slope soon meets the target."""
+
 _WIDEST_RATIO = 200
 """Halving looks no further down than this: high values are likelier, and fail in fewer words."""
 _FINEST_STEP = 1e-6
@@ -223,7 +226,8 @@ class CrossingSearch:
         for error, sample in sorted(parts, key=lambda part: -part[0]):
             if error < 0.4 * total:
                 break
-            if split and sample.is_random and sample.log_ratio < min(_TOO_DEEP, -3 * self.goal):
+            is_deep = sample.log_ratio < min(_TOO_DEEP, -(flank + 0.5) * self.goal)
+            if split and sample.is_random and is_deep:
                 return split
             if sample.x not in self._exhausted:
                 wanted = min(self.goal, 0.8 * sample.precision)
@@ -300,6 +304,12 @@ def _secant_step(
         k for k, s in others.items() if abs(s.log_ratio - near.log_ratio) <= 2 * near.precision
     ]
     if not (sloping := [k for k in others if k not in level]):
+        # Just over the target, a short step finds the slope. Halving would count words in vain.
+        is_near = axis.is_log and near.is_random and not level and 0 < near.log_ratio < _NEAR
+        if is_near and abs(room) > _LONGEST_DESCENT:
+            return _rounded(
+                axis, a.x, b.x, near.x * math.exp(math.copysign(_LONGEST_DESCENT / 2, room))
+            )
         return _halfway(axis, a.x, b.x)
     there = min(sloping, key=abs)
     share = there * wanted / (straight(others[there].log_ratio) - straight(near.log_ratio))

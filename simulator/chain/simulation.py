@@ -93,6 +93,8 @@ class Simulation:
     ) -> list[tuple[Rows, ReadWords]]:
         """Read and decode each wordline with the readers that suit it."""
         sensed.sort_keys = self.sort_keys(sensed.received, variates)
+        if len(self.plan.tries) == 1:  # so these need not be copied for each group
+            sensed.noise_free = None
         groups, found = self.readers.groups(sensed.histories, len(sensed.ranks)), []
         for ladder, rows in groups:
             part = sensed.take(rows) if len(groups) > 1 else sensed

@@ -47,6 +47,8 @@ def version_guard() -> Callable[[bytes], Any]:
 class ClusterPool:
     """The workers of a running scheduler, however they come and go. It serves as a `LocalPool`."""
 
+    tasks_per_worker = 2  # one waits, to hide the time on the network
+
     def __init__(self, address: str) -> None:
         try:
             import distributed

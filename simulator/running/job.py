@@ -147,10 +147,11 @@ def run_on_pool(jobs: list[Job], pool: Pool, tick: Callable[[], None]) -> None:
     under_way: dict[Future[Any], tuple[Job, Task, int]] = {}
     try:
         while waiting:
-            workers = pool.workers()
-            while len(under_way) < 2 * workers and (job := _neediest(waiting, workers)):
+            most = pool.tasks_per_worker * (workers := pool.workers())
+            while len(under_way) < most and (job := _neediest(waiting, workers)):
                 task = job.next_task(workers, predicts_first=len(under_way) % 2 == 0)
                 under_way[pool.submit(run_in_worker, task)] = job, task, 0
+            tick()  # it may take a while to save, so the workers get their tasks first
             for future in wait(under_way, 0.2, FIRST_COMPLETED).done:
                 job, task, losses = under_way.pop(future)
                 if job.done:
@@ -167,7 +168,7 @@ def run_on_pool(jobs: list[Job], pool: Pool, tick: Callable[[], None]) -> None:
                     under_way[pool.submit(run_in_worker, task)] = job, task, losses + 1
                 if job.done:
                     waiting.remove(job)
-            tick()
+        tick()
     finally:
         pool.abandon(list(under_way))
 

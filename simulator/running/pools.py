@@ -17,6 +17,8 @@ import loky
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+# By default loky takes 300 MB for a leak and restarts the worker, but long words need as much.
+_ENVIRONMENT = _ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
 _PRELOADED = ["rankflash.simulator.running.task", "rankflash.simulator.figures.folder"]
 
 
@@ -30,7 +32,7 @@ def start_fork_server(workers: int | None) -> bool:
         return False
     environment = dict(os.environ)
     # It must import what this process does, and not a random.py of the user's working folder.
-    os.environ.update(_ONE_THREAD, PYTHONSAFEPATH="1", PYTHONPATH=os.pathsep.join(sys.path))
+    os.environ.update(_ENVIRONMENT, PYTHONSAFEPATH="1", PYTHONPATH=os.pathsep.join(sys.path))
     on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server inherits this
     try:
         forkserver.set_forkserver_preload(_PRELOADED)
@@ -55,6 +57,8 @@ class LocalPool:
 
     losses = (loky.BrokenProcessPool,)
     """The errors that mean a task's worker was lost, and not that the task failed."""
+    tasks_per_worker = 1
+    """With no queue, a worker goes on with its last point, for which it has set up readers."""
 
     def __init__(self, workers: int, forks: bool, imports: object) -> None:
         self._workers, self._imports = workers, imports
@@ -90,7 +94,7 @@ class LocalPool:
             timeout=60,
             initializer=_prepare,
             initargs=(_lifeline()[0], self._imports),  # loky starts anew when these change
-            env=_ONE_THREAD,
+            env=_ENVIRONMENT,
         )
 
 

@@ -51,11 +51,17 @@ class Recipe:
         found = (*(part.extension for part in self.parts), self.decoder_extension)
         return [extension for extension in found if extension]
 
-    def rebuild(self) -> Estimator:
-        """In a worker, build the point again, and check that it has the same key."""
+    def rebuild(self, codes: dict[str, Component]) -> Estimator:
+        """In a worker, build the point again, and check that it has the same key.
+
+        `codes` holds built ones by their identity, and gains this point's unless it is a plug-in.
+        """
         for extension in self.extensions:
             extension.install()
-        built = replace(self, parts=tuple(part.build() for part in self.parts))
+        parts = tuple(codes.get(part.identity) or part.build() for part in self.parts)
+        if not self.extensions:
+            codes[parts[0].identity] = parts[0]
+        built = replace(self, parts=parts)
         recipe, estimator = built.assemble(0 if self.is_cut_short else math.inf)
         if recipe.key != self.key:
             raise InputError(

@@ -11,6 +11,7 @@ from typing import Any
 from rankflash.channels.gaussian import Gaussian
 from rankflash.simulator.chain.simulation import Simulation
 from rankflash.simulator.chain.timeline import timeline
+from rankflash.simulator.config.component import Component
 from rankflash.simulator.config.sweep import Recipe
 from rankflash.simulator.counts.tally import Tally
 from rankflash.simulator.estimate.estimator import Estimator
@@ -77,7 +78,7 @@ def rehearse(recipes: list[Recipe]) -> None:
     for draw in stream.uniform, stream.laplace:
         draw((2,))
     for recipe in recipes:
-        decoder = recipe.rebuild().simulation.decoder
+        decoder = recipe.rebuild({}).simulation.decoder
         noise = Gaussian(sigma=0.3 / (decoder.code.m - 1))
         Simulation(decoder, noise, None).run(stream, _REHEARSED_WORDS, detailed=True)
         if time.monotonic() - start < _COMPILING_SECONDS:
@@ -91,16 +92,18 @@ def timeline_in_worker(recipe: Recipe) -> list[dict[str, Any]]:
 
 def _estimator(recipe: Recipe) -> Estimator:
     # A Dask worker runs tasks in several threads, and a plug-in may keep state on its object.
-    rebuilt: dict[str, Estimator] = vars(_of_thread)
+    rebuilt: dict[str, Estimator] = vars(_of_thread).setdefault("points", {})
+    codes: dict[str, Component] = vars(_of_thread).setdefault("codes", {})
     # The values too, since equal content may by now lie at another path.
     point = recipe.key + repr([part.values for part in recipe.parts])
     estimator = rebuilt.pop(point, None)
     if estimator is None:
         with _rebuilding:
-            estimator = recipe.rebuild()
+            estimator = recipe.rebuild(codes)
     rebuilt[point] = estimator
-    for oldest in list(rebuilt)[:-KEPT_POINTS]:
-        del rebuilt[oldest]
+    for kept in rebuilt, codes:
+        for oldest in list(kept)[:-KEPT_POINTS]:
+            del kept[oldest]
     return estimator
 
 

@@ -1,7 +1,9 @@
 """Reading TOML as people save it, and writing it."""
 
+import copy
 import tomllib
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +12,14 @@ from rankflash.support.inputs.text import read_text
 
 MAX_TOML_BYTES = 4 * 2**20
 
+_parsed = lru_cache(8)(tomllib.loads)  # each point of a sweep reads its device file
+
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Return a file's tables, or raise an error that shows the line at fault."""
     text = read_text(path, MAX_TOML_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        return tomllib.loads(text)
+        return copy.deepcopy(_parsed(text))
     except tomllib.TOMLDecodeError as error:
         _, found, place = str(error).rpartition("(at line ")
         line = text.split("\n")[int(place.split(",")[0]) - 1].strip() if found else ""

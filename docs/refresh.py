@@ -95,7 +95,7 @@ def spread_answer() -> str:
     """Say from which offset ranks outlast thresholds, where both take voltages from tables."""
     table = read("endurance-spread").query("placement == 'information'").set_index(OFFSET)
     ranks, thresholds = (table[table.family == family] for family in ("rank-ldpc", "mlc-ldpc"))
-    first = (ranks.value_low > thresholds.value_high).idxmax()
+    first = ranks.index[ranks.value_low > thresholds.value_high][0]  # fails if they never win
     gain = ranks.value.iloc[-1] / thresholds.value.iloc[-1]
     return (
         f"**Ranks beat thresholds from tables once the offsets reach {first:g}% of the distance "

@@ -18,6 +18,13 @@ from rankflash.codes import make_code, trapping_sets
 
 SHIFTS = np.array([[1, 2, 4, 8, 16], [5, 10, 20, 9, 18], [25, 19, 7, 14, 28]])
 TANNER = {"levels": 2, "matrix": SHIFTS, "circulant": 31}
+LONG_SHIFTS = """
+0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0
+81 130 6 43 150 44 111 14 149 144 141 78 21 169 66 156 86 3 10 20 129 15 160 125
+88 164 24 53 73 70 95 4 130 93 57 136 52 23 69 35 45 129 48 169 166 125 47 27
+"""
+"""Three ones in each column, at random but for 4-cycles. The code has 173 words of weight 6."""
+LONG = {"matrix": np.array(LONG_SHIFTS.split(), int).reshape(3, -1), "circulant": 173}
 BY_PAGES = {"levels": 8, "layout": "pages"}
 LEAST_COUNTED = 1e-7
 MOST_ERRORS = 400
@@ -31,13 +38,13 @@ def on_noise(keys, sigma, voltages=3):
     return Case(1, {"family": "mlc-ldpc"} | keys, gaussian(sigma) | {"read_voltages": voltages})
 
 
-def on_flash(keys, preset, pe_cycles):
+def on_flash(keys, preset, pe_cycles, **reads):
     channel = {"model": "flash", "preset": preset, "pe_cycles": pe_cycles, "wordlines": 8}
-    return Case(1, {"family": "mlc-ldpc"} | keys, channel, {"hours": YEAR})
+    return Case(1, {"family": "mlc-ldpc"} | keys, channel | reads, {"hours": YEAR})
 
 
 def cases(folder):
-    ranks = {"family": "rank-ldpc", "levels": 4}
+    ranks, search = {"family": "rank-ldpc", "levels": 4}, {"read_placement": "search"}
     found = {
         "tanner": on_noise(TANNER, 0.30398),
         "4000-bits": on_noise(built_in(4000, 0.9), 0.20949),
@@ -51,6 +58,12 @@ def cases(folder):
         "pages-floor": on_flash(TANNER | BY_PAGES, "ct-tlc-3d", 50000),
         "ranks": on_flash(built_in(512, 0.8) | ranks, "planar-mlc", 11200),
         "ranks-floor": on_flash(TANNER | ranks, "planar-mlc", 16000),
+        "ranks-floor-deep": on_flash(TANNER | ranks, "planar-mlc", 8000),
+        "long-ranks-floor": on_flash(LONG | ranks, "planar-mlc", 6200),
+        "search": on_flash(
+            built_in(1024, 0.8) | {"levels": 8}, "ct-tlc-3d", 39000, read_voltages=49, **search
+        ),
+        "ranks-search": on_flash(built_in(512, 0.8) | ranks, "planar-mlc", 14000, **search),
     }
     if folder:
         dvb = {"family": "mlc-ldpc", "levels": 2, "file": str(folder / "DVBS2_14400_16200.alist")}

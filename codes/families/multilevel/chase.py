@@ -100,9 +100,7 @@ class Chase:
             best[owner[better]], least[owner[better]] = trials[better], costs[better]
         return best, least == _NEVER
 
-    def _trials(
-        self, unreliable: Numbers, flip_costs: Numbers, least: Numbers
-    ) -> tuple[Numbers, ...]:
+    def _trials(self, unreliable: Ints, flip_costs: Numbers, least: Numbers) -> tuple[Numbers, ...]:
         """Return the words and flips that keep each part's weight and cost less than the best."""
         costs = np.einsum(
             "wk,fk->wf", np.take_along_axis(flip_costs, unreliable, axis=1), self._flips
@@ -140,14 +138,14 @@ def _sort_parts(
     by_part, moves = np.empty_like(positions), np.zeros(len(bits), np.int64)
     order, ends = np.empty(part_of.size, np.uint16), np.empty(firsts.size, np.uint16)
     for row in range(len(bits)):
-        for bit in range(order.size):
-            order[np.uint16(positions[row, bit])] = bit
+        for place in range(order.size):
+            order[np.uint16(positions[row, place])] = place
         for part in range(firsts.size):
             ends[part] = firsts[part]
         for bit in order:
-            part = np.uint16(part_of[bit])
-            by_part[row, ends[part]] = bit
-            ends[part] += 1
+            own = np.uint16(part_of[bit])
+            by_part[row, ends[own]] = bit
+            ends[own] += 1
         for part in range(firsts.size):
             ones = fewest = 0
             for place in range(np.uint16(firsts[part]), ends[part]):

@@ -135,7 +135,7 @@ def _add_digits(digits: NDArray[uint32], bits: Ints, values: Values) -> None:
 
 
 @inlined
-def _reduced(value: int, prime: int) -> int:
+def _reduced(value: int | int32, prime: int) -> int32:
     """Return the remainder nearest to zero, or nearly so. Unlike dividing, this vectorises."""
     narrow = int32(value)  # or Numba would multiply in 64 bits
     quotient = np.floor(float32(narrow) * (float32(1) / float32(prime)) + float32(0.5))

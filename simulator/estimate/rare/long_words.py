@@ -83,14 +83,14 @@ class LongWords:
         lanes = ldpc.schedule.words if ldpc else 1  # fewer words would take as long
         self._size = max(SIZES[0], lanes, min(REPEAT_CELLS // simulation.code.n, SIZES[1]))
         self._moves, floor_moves = map(self._moves_over, (wall.distance, FLOOR_DISTANCE))
-        if is_hopeless := wall.rough_rate < DEEPEST_RATE and wall.distance > FARTHEST_DISTANCE:
+        if wall.rough_rate < DEEPEST_RATE and wall.distance > FARTHEST_DISTANCE:
             self._moves = DEEP_MOVES
         elif simulation.plan.tries[-1].is_searched:
             self._size *= max(1, SEARCH_GROWTH // effort_of(simulation))
         self._floor = floor = Floor(tilt.conditions) if ldpc and tilt.wall else None
         if floor:
             floor.fit(self._pilot(self._moves // 3), wall.rough_rate)
-        if floor and floor.share > MINOR_SHARE and not is_hopeless:
+        if floor and floor.share > MINOR_SHARE and wall.distance <= FARTHEST_DISTANCE:
             self._moves = max(self._moves, floor_moves)
             floor.fit(self._pilot(self._moves), wall.rough_rate)
 

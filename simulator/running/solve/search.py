@@ -307,9 +307,8 @@ def _secant_step(
         # Just over the target, a short step finds the slope. Halving would count words in vain.
         is_near = axis.is_log and near.is_random and not level and 0 < near.log_ratio < _NEAR
         if is_near and abs(room) > _LONGEST_DESCENT:
-            return _rounded(
-                axis, a.x, b.x, near.x * math.exp(math.copysign(_LONGEST_DESCENT / 2, room))
-            )
+            step = math.copysign(_LONGEST_DESCENT / 2, room)
+            return _rounded(axis, a.x, b.x, near.x * math.exp(step))
         return _halfway(axis, a.x, b.x)
     there = min(sloping, key=abs)
     share = there * wanted / (straight(others[there].log_ratio) - straight(near.log_ratio))

@@ -77,14 +77,18 @@ class ParityChecks:
         """The columns whose bits are stored, rising."""
         return np.setdiff1d(np.arange(self.width - self.shortened), self.punctured)
 
-    def circulant_size(self, least: int) -> int | None:
-        """Return the largest size, from `least` up, at which `of_shifts` could make this matrix."""
+    def circulant_size(self, least: int, *, of_any_weight: bool = False) -> int | None:
+        """Return the largest size, from `least` up, at which `of_shifts` could make this matrix.
+
+        With `of_any_weight`, a block may also be a sum of several such circulants.
+        """
         for size in reversed(divisors(math.gcd(self.height, self.width))):
             if size < least:
                 break
             blocks = self.rows // size * self.width + self.columns // size
             diagonals = np.unique(blocks * size + (self.columns - self.rows) % size)
-            if diagonals.size == np.unique(blocks).size == self.rows.size / size:
+            is_cyclic = diagonals.size == self.rows.size / size
+            if is_cyclic and (of_any_weight or diagonals.size == np.unique(blocks).size):
                 return size
         return None
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from rankflash.codes.binary.ldpc.code import Ldpc
 from rankflash.codes.binary.ldpc.matrix import Indices, ParityChecks
 from rankflash.codes.code import Code
-from rankflash.support.inputs.errors import InputError
+from rankflash.support.inputs.errors import InputError, divisors
 from rankflash.support.numeric.jit import kernel
 
 Sets = NDArray[np.int32]
@@ -105,7 +105,25 @@ def listed_orbits(checks: ParityChecks, largest: int, limit: int, most_bits: int
 @lru_cache(16)
 def circulant_of(checks: ParityChecks) -> int:
     """Return the size of the matrix's circulants; 1 if it has none."""
-    return checks.circulant_size(least=2) or 1
+    return checks.circulant_size(least=2, of_any_weight=True) or 1
+
+
+@lru_cache(4)
+def cyclic_form(checks: ParityChecks) -> tuple[ParityChecks, Indices]:
+    """Return a matrix of circulants with nearly the same sets, and where each column lies in it.
+
+    Codes such as DVB-S2's interleave their circulants' rows, and end in a staircase of parity that
+    lacks one corner. Any other matrix is returned as it is.
+    """
+    data, height = checks.width - checks.height, checks.height
+    is_plain = circulant_of(checks) == 1 and checks.stored.size == checks.width and data > 0
+    for size in divisors(math.gcd(data, height))[:0:-1] if is_plain else ():
+        rows = np.arange(height).reshape(-1, size).T.ravel()
+        places = np.append(np.arange(data), data + rows)
+        ones = rows[np.append(checks.rows, 0)], places[np.append(checks.columns, checks.width - 1)]
+        if circulant_of(cyclic := ParityChecks.of_ones(checks.width, *ones)) == size:
+            return cyclic, places
+    return checks, np.arange(checks.width)
 
 
 def shifts_of(columns: Sets, size: int) -> Indices:

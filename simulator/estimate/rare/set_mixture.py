@@ -16,6 +16,7 @@ from rankflash.codes.binary.ldpc.trapping import (
     Orbits,
     Sets,
     circulant_of,
+    cyclic_form,
     listed_orbits,
     shifts_of,
 )
@@ -70,12 +71,13 @@ class SetMixture:
         code = conditions.code
         assert isinstance(code, MappedCode) and isinstance(code.binary, Ldpc)
         self._conditions, self._mapping, self._binary = conditions, code.mapping, code.binary
-        self._size = circulant_of(code.binary.checks)
+        checks, places = cyclic_form(code.binary.checks)
+        self._size, stored = circulant_of(checks), code.binary.stored
+        self._stored = np.append(places, np.arange(checks.width, stored.max() + 1))[stored]
+        """The column of each bit, as the sets have it."""
         self.kinds: list[Orbits] = []
-        room = min(MOST_WORK, WORK_PER_BIT * max(code.binary.length, code.binary.checks.width))
-        listed = listed_orbits(
-            code.binary.checks, largest, limit, room // (self._size + _LOOP_WORK)
-        )
+        room = min(MOST_WORK, WORK_PER_BIT * max(code.binary.length, checks.width))
+        listed = listed_orbits(checks, largest, limit, room // (self._size + _LOOP_WORK))
         trapping = [kind for kind in listed if kind.b <= MOST_ODD_CHECKS * kind.a] or listed
         for kind in sorted(trapping, key=lambda kind: kind.b + ODD_CHECKS_PER_BIT * kind.a):
             if (work := kind.sets.size * (self._size + _LOOP_WORK)) <= room:
@@ -85,8 +87,8 @@ class SetMixture:
         """Whether the limit cut the list short, for want of circulants."""
         shape = len(self.kinds), EXPONENTS.size
         self.chances = np.full(shape, 1 / shape[0] / shape[1])
-        self._bit_of = np.full(max(code.binary.checks.width, code.binary.stored.max() + 1), -1)
-        self._bit_of[code.binary.stored] = np.arange(code.binary.length)
+        self._bit_of = np.full(max(checks.width, stored.max() + 1), -1)
+        self._bit_of[self._stored] = np.arange(code.binary.length)
         self._factors = list(map(self._factors_under, range(len(conditions.each))))
         self._means = [
             (factors * each.masses).sum(axis=3)
@@ -175,7 +177,7 @@ class SetMixture:
     def _by_column(self, by_cell: Doubles) -> Doubles:
         """Turn a factor for each [s, place, cell] into one for each [s, column of the matrix]."""
         checks, found = self._binary.checks, np.zeros((EXPONENTS.size, self._bit_of.size))
-        found[:, self._binary.stored] = by_cell.swapaxes(1, 2).reshape(EXPONENTS.size, -1)
+        found[:, self._stored] = by_cell.swapaxes(1, 2).reshape(EXPONENTS.size, -1)
         found[:, checks.punctured] = 1
         return found[:, : checks.width]
 

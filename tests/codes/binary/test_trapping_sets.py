@@ -7,7 +7,7 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 from rankflash.codes import InputError, make_code, trapping_sets
-from rankflash.codes.binary.ldpc.trapping import listed_orbits
+from rankflash.codes.binary.ldpc.trapping import circulant_of, cyclic_form, listed_orbits
 
 TANNER = [[1, 2, 4, 8, 16], [5, 10, 20, 9, 18], [25, 19, 7, 14, 28]]
 
@@ -66,3 +66,32 @@ def test_bad_input():
     for a, b, limit in [(0, 1, 9), (33, 1, 9), (2.5, 1, 9), (2, -1, 9), (2, 2, 2**25)]:
         with pytest.raises(InputError, match="is not allowed"):
             trapping_sets(ldpc(TANNER, circulant=31), a, b, limit=limit)
+
+
+def interleaved_staircase(size=7, step=3):
+    """A matrix of DVB-S2's form. The first group of columns has two circulants in one block."""
+    height, groups = size * step, [(0, 3, 10), (1, 5, 15), (2, 7, 18)]
+    data = np.zeros((height, size * len(groups)), int)
+    for column in range(data.shape[1]):
+        data[(np.array(groups[column // size]) + column % size * step) % height, column] = 1
+    return np.hstack([data, np.eye(height, dtype=int) + np.eye(height, k=-1, dtype=int)])
+
+
+def test_interleaved_circulants_are_found_and_keep_their_sets():
+    matrix = interleaved_staircase()
+    cyclic, places = cyclic_form(ldpc(matrix).binary.checks)
+    assert circulant_of(cyclic) == 7 and sorted(places) == list(range(42))
+    # Apart from the last, each pair of columns shares as many checks as before.
+    moved, own = dense(cyclic)[:, places[:-1]], matrix[:, :-1]
+    assert np.array_equal(moved.T @ moved, own.T @ own)
+    shuffled = ldpc(matrix[:, np.random.default_rng(1).permutation(42)]).binary.checks
+    assert cyclic_form(shuffled)[0] == shuffled
+
+
+def test_sums_of_circulants_give_the_sets_of_brute_force():
+    matrix = dense(cyclic_form(ldpc(interleaved_staircase()).binary.checks)[0])
+    shared = matrix.T @ matrix
+    pairs = [pair for pair in combinations(range(42), 2) if shared[pair]]
+    for b in (2, 3, 4):
+        expected = [pair for pair in pairs if (matrix[:, pair].sum(axis=1) % 2).sum() == b]
+        assert expected and trapping_sets(ldpc(matrix), 2, b) == expected

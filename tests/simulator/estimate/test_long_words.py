@@ -193,7 +193,7 @@ def test_a_floor_of_a_rank_code_that_the_particles_miss_is_flagged():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("pe_cycles", "errors", "words"), [(16000, 81, 15.6e6), (8000, 30, 27.5e6)]
+    ("pe_cycles", "errors", "words"), [(16000, 72, 13.8e6), (8000, 35, 40.7e6)]
 )
 @pytest.mark.filterwarnings("ignore:.*the error floor may be higher")
 def test_the_floor_of_a_short_rank_code_agrees_with_a_count(monkeypatch, pe_cycles, errors, words):

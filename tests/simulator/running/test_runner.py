@@ -20,6 +20,7 @@ class Shuffling:
     """Ends one task, chosen at random, each time that the loop looks at the pool."""
 
     losses = (ConnectionError,)
+    tasks_per_worker = 2
 
     def __init__(self, workers, loss_rate):
         self.count, self.loss_rate = workers, loss_rate

@@ -71,9 +71,8 @@ class Floor:
         kinds = [(kind.a, kind.b, kind.members) for kind in self._mixture.kinds]
         # Under ranks, a set's bits also go wrong when other cells move. Only particles find that.
         is_unchecked = self.share > 1 - MINOR_SHARE and self._conditions.code.last_cells_by_rank
-        return part, record_floor(
-            kinds, by_part.sum(axis=1), self._falls_short or bool(is_unchecked)
-        )
+        falls_short = self._falls_short or bool(is_unchecked)
+        return part, record_floor(kinds, by_part.sum(axis=1), falls_short)
 
     def _weigh(self, failures: Failures, trials: int) -> tuple[Doubles, Doubles]:
         """Return what each failure adds to the floor, and what each part of the mixture does."""
@@ -102,7 +101,8 @@ class Floor:
             if 0 < self.share < NEGLIGIBLE_SHARE:
                 break
         most = min(MOST_BATCHES, PILOT_BATCHES * MOST_FAILURES / (1 + failures.factors.size))
-        self._batches = 1 + math.ceil(most * (self.share > MINOR_SHARE or math.sqrt(self.share)))
+        work = 1 if self.share > MINOR_SHARE else math.sqrt(self.share)
+        self._batches = 1 + math.ceil(most * work)
         self._boundary *= max(1, PILOT_BATCHES / self._batches * (1 - self.share))
         is_unlisted = mixture.end_on_small_sets(waterfall.words) & is_own
         return bool(of_edge + (1 - self.share) * waterfall.weights @ is_unlisted > MUCH)
